@@ -1,0 +1,89 @@
+//! The clauses of `hdd:` comments and of `hdd.toml`. Their operands are C expressions.
+
+use crate::Span;
+use crate::ast::{Expr, ExprKind};
+use crate::lexer::lex;
+use crate::sym;
+use crate::token::{Kind, Token};
+
+pub const KEYWORDS: [&str; 7] = ["secret", "public", "random", "shares", "alias", "fix", "allow"];
+
+/// One item of a comma-separated list: `secret a, b` is two clauses.
+#[derive(Debug)]
+pub struct Clause {
+    pub kind: ClauseKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ClauseKind {
+    /// A comment with nothing after `hdd:`, or one that does not parse. It still makes an entry.
+    Empty,
+    Invalid,
+    Secret(Expr),
+    Public(Expr, Option<Range>),
+    /// An input, or a call that stands for every call of that function.
+    Random(Expr, Option<Range>),
+    Shares(Expr),
+    Alias(Expr, Expr),
+    Fix(Expr, Expr),
+    Allow,
+}
+
+/// `in first..=last`, or `in first..end`.
+#[derive(Debug)]
+pub struct Range {
+    pub first: Expr,
+    pub last: Expr,
+    pub includes_last: bool,
+}
+
+impl Clause {
+    /// Whether this declares a source of randomness, which belongs to the file and makes no entry.
+    pub fn is_random_function(&self) -> bool {
+        matches!(&self.kind, ClauseKind::Random(Expr { kind: ExprKind::Call(..), .. }, _))
+    }
+}
+
+/// Splits a comment into clauses, none of them empty. A clause ends at `;` or with its line, unless
+/// an operator or a comma carries it on.
+pub(crate) fn lex_clauses(text: &str, start: u32) -> Vec<Vec<Token>> {
+    let mut clauses: Vec<Vec<Token>> = Vec::new();
+    let mut is_open = false;
+    for (number, line) in text.split_inclusive(['\n', '\r']).enumerate() {
+        let mut content = line.trim_start();
+        if number > 0 {
+            content = content.trim_start_matches('*').trim_start();
+            content = content.strip_prefix("hdd:").unwrap_or(content).trim_start();
+        }
+        let offset = start + (content.as_ptr().addr() - text.as_ptr().addr()) as u32;
+        let (mut tokens, _) = lex(content);
+        tokens.iter_mut().for_each(|token| token.start += offset);
+        for (part, tokens) in tokens.split(|token| token.symbol == sym::SEMICOLON).enumerate() {
+            let Some(first) = tokens.first() else { continue };
+            let continues = part == 0 && (is_open || first.kind == Kind::Punctuator);
+            match clauses.last_mut() {
+                Some(clause) if continues => clause.extend(tokens),
+                // The reason is prose: one token stands for it, up to the comment's end.
+                _ if first.symbol.as_str() == "allow" => {
+                    let reason = text.get((first.span().end - start) as usize..).unwrap_or_default().trim();
+                    let has_reason = !reason.trim_matches(['*', ' ']).is_empty();
+                    clauses.push(
+                        [*first]
+                            .into_iter()
+                            .chain(has_reason.then(|| first.respelt(Kind::String, sym::EMPTY)))
+                            .collect(),
+                    );
+                    return clauses;
+                }
+                _ => clauses.push(tokens.to_vec()),
+            }
+            let last = tokens[tokens.len() - 1];
+            is_open = last.kind == Kind::Punctuator && !matches!(last.symbol, sym::RPAREN | sym::RBRACKET);
+        }
+    }
+    if clauses.is_empty() {
+        clauses.push(vec![Token::marker(Kind::Contract, start)]);
+    }
+    clauses
+}

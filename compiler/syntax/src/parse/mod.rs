@@ -1,0 +1,296 @@
+//! A recursive-descent parser. After an error it skips to the end of the statement and goes on.
+
+mod clause;
+mod declaration;
+mod expression;
+mod specifier;
+mod statement;
+
+use rustc_hash::FxHashSet;
+
+pub(crate) use self::clause::clauses;
+use crate::ast::{Expr, Item, Name, NameUses};
+use crate::contract::{Clause, ClauseKind};
+use crate::preprocess::Stream;
+use crate::token::{Kind, LINE_START, Token};
+use crate::{Fault, Problem, Run, Span, Symbol, limits, sym};
+
+pub(crate) struct ParsedUnit {
+    pub items: Vec<Item>,
+    pub file_clauses: Vec<Clause>,
+    pub typedefs_at_runs: Vec<Vec<Symbol>>,
+    pub problems: Vec<Problem>,
+}
+
+/// `None` if a run stands where statements cannot.
+pub(crate) fn unit(stream: &Stream) -> Option<ParsedUnit> {
+    let mut parser = Parser::new(&stream.tokens, &stream.contracts);
+    let mut items = Vec::new();
+    while !parser.at_end() {
+        let start = parser.at;
+        match parser.item() {
+            Ok(item) => items.extend(item),
+            Err(Reported) => parser.recover(start),
+        }
+    }
+    let last = parser.clauses_up_to(parser.at);
+    parser.keep_at_file_scope(last);
+    let runs = stream.tokens.iter().filter(|token| token.kind == Kind::Run).count();
+    let Parser { file_clauses, typedefs_at_runs, problems, misplaced_run, .. } = parser;
+    (!misplaced_run && typedefs_at_runs.len() == runs).then_some(ParsedUnit {
+        items,
+        file_clauses,
+        typedefs_at_runs,
+        problems,
+    })
+}
+
+/// `None` if the statements continue an earlier one or change how later ones parse.
+pub(crate) fn run(stream: &Stream, typedefs: &[Symbol]) -> Option<Run> {
+    let mut parser = Parser::new(&stream.tokens, &stream.contracts);
+    parser.typedefs.extend(typedefs);
+    if parser.is(sym::ELSE) {
+        return None;
+    }
+    let mut statements = parser.block_items();
+    statements.shrink_to_fit();
+    let stands_alone =
+        parser.at_end() && !parser.ran_out && parser.typedef_changes.is_empty() && parser.file_clauses.is_empty();
+    stands_alone.then_some(Run { statements, names: parser.names, problems: parser.problems })
+}
+
+pub(crate) fn lone_expression(tokens: &[Token]) -> Result<Expr, Problem> {
+    let mut parser = Parser::new(tokens, &[]);
+    let expr = parser.expression().and_then(|expr| parser.expect_end().map(|()| expr));
+    match parser.problems.into_iter().next() {
+        Some(problem) => Err(problem),
+        None => Ok(expr.unwrap_or_else(|Reported| unreachable!("a failure is always reported"))),
+    }
+}
+
+/// Proof that a problem has been recorded.
+struct Reported;
+
+type Parsed<T> = Result<T, Reported>;
+
+struct Parser<'a> {
+    tokens: &'a [Token],
+    at: usize,
+    /// The comments that have not been attached to anything yet.
+    contracts: &'a [(usize, Vec<Token>)],
+    typedefs: FxHashSet<Symbol>,
+    /// The names whose membership in `typedefs` the open scopes have flipped.
+    typedef_changes: Vec<Symbol>,
+    typedefs_at_runs: Vec<Vec<Symbol>>,
+    misplaced_run: bool,
+    /// Whether an error was found at the end of the tokens.
+    ran_out: bool,
+    depth: usize,
+    /// In the outermost expression that is open.
+    operators: usize,
+    open_expressions: usize,
+    names: NameUses,
+    file_clauses: Vec<Clause>,
+    problems: Vec<Problem>,
+    /// Also those past the limit on reports.
+    failures: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn new(tokens: &'a [Token], contracts: &'a [(usize, Vec<Token>)]) -> Self {
+        Parser {
+            tokens,
+            at: 0,
+            contracts,
+            typedefs: FxHashSet::default(),
+            typedef_changes: Vec::new(),
+            typedefs_at_runs: Vec::new(),
+            misplaced_run: false,
+            ran_out: false,
+            depth: 0,
+            operators: 0,
+            open_expressions: 0,
+            names: NameUses::default(),
+            file_clauses: Vec::new(),
+            problems: Vec::new(),
+            failures: 0,
+        }
+    }
+
+    fn peek(&self) -> Token {
+        self.tokens[self.at]
+    }
+
+    fn peek_ahead(&self, count: usize) -> Token {
+        self.tokens[(self.at + count).min(self.tokens.len() - 1)]
+    }
+
+    fn previous_span(&self) -> Span {
+        self.tokens[self.at.saturating_sub(1)].span()
+    }
+
+    fn at_end(&self) -> bool {
+        self.peek().kind == Kind::End
+    }
+
+    fn bump(&mut self) -> Token {
+        let token = self.peek();
+        self.at += usize::from(token.kind != Kind::End);
+        token
+    }
+
+    fn is(&self, symbol: Symbol) -> bool {
+        self.peek().symbol == symbol
+    }
+
+    fn eat(&mut self, symbol: Symbol) -> bool {
+        let found = self.is(symbol);
+        self.at += usize::from(found);
+        found
+    }
+
+    fn expect(&mut self, symbol: Symbol) -> Parsed<()> {
+        if self.eat(symbol) { Ok(()) } else { Err(self.expected(&format!("`{symbol}`"))) }
+    }
+
+    fn expect_end(&mut self) -> Parsed<()> {
+        if self.at_end() { Ok(()) } else { Err(self.expected("the end of the line")) }
+    }
+
+    /// A `;` that is missing at the end of a line is reported and then assumed.
+    fn expect_semicolon(&mut self) -> Parsed<()> {
+        let at_line_end = self.peek().has(LINE_START);
+        self.expect(sym::SEMICOLON).or_else(|reported| if at_line_end { Ok(()) } else { Err(reported) })
+    }
+
+    fn at_name(&self) -> bool {
+        self.peek().kind == Kind::Word && !self.peek().symbol.is_keyword()
+    }
+
+    fn name(&mut self) -> Parsed<Name> {
+        if !self.at_name() {
+            return Err(self.expected("a name"));
+        }
+        let token = self.bump();
+        Ok(Name { symbol: token.symbol, span: token.span() })
+    }
+
+    fn expected(&mut self, what: &str) -> Reported {
+        let token = self.peek();
+        self.ran_out |= token.kind == Kind::End;
+        self.misplaced_run |= token.kind == Kind::Run;
+        let spelling: String = token.symbol.as_str().chars().take(40).collect();
+        let message = match token.kind {
+            Kind::End => format!("expected {what}, but the input ends"),
+            Kind::Stray if spelling.contains(['"', '\'']) => "this quote is never closed".to_string(),
+            Kind::Stray => format!("C has no use for the character `{}`", spelling.escape_debug()),
+            _ => format!("expected {what}, found `{spelling}`"),
+        };
+        // What is missing at the end of a line is missing there, not on the next.
+        let after_previous = token.has(LINE_START) && token.kind != Kind::Stray && what.starts_with('`') && self.at > 0;
+        self.report(Problem::new(
+            Fault::Syntax,
+            if after_previous { self.previous_span() } else { token.span() },
+            message,
+        ))
+    }
+
+    fn report(&mut self, problem: Problem) -> Reported {
+        self.failures += 1;
+        if self.problems.len() < limits::REPORTED_PROBLEMS
+            && self.problems.last().is_none_or(|last| last.at != problem.at)
+        {
+            self.problems.push(problem);
+        }
+        Reported
+    }
+
+    /// Gives up on the rest of the input, since every enclosing construct would report the same.
+    fn exceed(&mut self, message: String) -> Reported {
+        self.report(Problem::new(Fault::Limit, self.peek().span(), message));
+        self.at = self.tokens.len() - 1;
+        self.contracts = &[];
+        Reported
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        if self.depth >= limits::NESTING {
+            return Err(self.exceed(format!("this nests over {} deep", limits::NESTING)));
+        }
+        self.depth += 1;
+        let parsed = parse(self);
+        self.depth -= 1;
+        parsed
+    }
+
+    fn scoped<T>(&mut self, parse: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.typedef_changes.len();
+        let parsed = parse(self);
+        for name in self.typedef_changes.split_off(outer) {
+            if !self.typedefs.remove(&name) {
+                self.typedefs.insert(name);
+            }
+        }
+        parsed
+    }
+
+    fn declare(&mut self, name: Symbol, is_typedef: bool) {
+        if name != sym::EMPTY && if is_typedef { self.typedefs.insert(name) } else { self.typedefs.remove(&name) } {
+            self.typedef_changes.push(name);
+        }
+    }
+
+    /// Skips the rest of the statement or declaration that began at `start`.
+    fn recover(&mut self, start: usize) {
+        let nesting = |token: &Token| i32::from(token.symbol == sym::LBRACE) - i32::from(token.symbol == sym::RBRACE);
+        let mut depth: i32 = self.tokens[start..self.at].iter().map(nesting).sum();
+        while !self.at_end() {
+            let made_progress = self.at > start;
+            let starts_declaration = self.peek().has(LINE_START) && self.at_type();
+            if depth <= 0 && made_progress && (self.is(sym::RBRACE) || starts_declaration) {
+                break;
+            }
+            let token = self.bump();
+            depth += nesting(&token);
+            if depth <= 0 && matches!(token.symbol, sym::SEMICOLON | sym::RBRACE) {
+                break;
+            }
+        }
+        self.contracts = &self.contracts[self.contracts.partition_point(|(next, _)| *next < self.at)..];
+    }
+
+    /// Parses the comments that stand before the token with this index, or earlier.
+    fn clauses_up_to(&mut self, index: usize) -> Vec<Clause> {
+        let mut found = Vec::new();
+        while let [(next, tokens), rest @ ..] = self.contracts
+            && *next <= index
+        {
+            self.contracts = rest;
+            for clause in clauses(tokens, &mut self.problems) {
+                if clause.is_random_function() { &mut self.file_clauses } else { &mut found }.push(clause);
+            }
+        }
+        found
+    }
+
+    /// Clauses above a variable describe it for every entry.
+    fn keep_at_file_scope(&mut self, clauses: Vec<Clause>) {
+        for clause in clauses {
+            match clause.kind {
+                ClauseKind::Secret(_) | ClauseKind::Public(..) | ClauseKind::Random(..) | ClauseKind::Shares(_) => {
+                    self.file_clauses.push(clause);
+                }
+                ClauseKind::Invalid => {}
+                _ => self.misplaced(&clause),
+            }
+        }
+    }
+
+    fn misplaced(&mut self, clause: &Clause) {
+        let message = match clause.kind {
+            ClauseKind::Allow => "`allow` must be on or above a statement",
+            _ => "this clause must be above a function",
+        };
+        self.report(Problem::new(Fault::Contract, clause.span, message));
+    }
+}

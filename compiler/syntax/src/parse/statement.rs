@@ -1,0 +1,229 @@
+//! Statements.
+
+use super::{Parsed, Parser, Reported};
+use crate::ast::*;
+use crate::contract::ClauseKind;
+use crate::sym;
+use crate::token::{Kind, LINE_START};
+
+impl Parser<'_> {
+    /// block = "{" block-item* "}"
+    pub(super) fn block(&mut self) -> Parsed<Vec<Stmt>> {
+        self.expect(sym::LBRACE)?;
+        let statements = self.scoped(Self::block_items);
+        // The statements are worth keeping even if the input ends too soon.
+        if self.problems.last().is_none_or(|last| last.fault != crate::Fault::Limit) {
+            self.expect(sym::RBRACE).ok();
+        }
+        Ok(statements)
+    }
+
+    pub(super) fn block_items(&mut self) -> Vec<Stmt> {
+        let mut statements = Vec::new();
+        // An `allow` covers every statement on its line, and so all that one macro expands to.
+        let mut line_is_allowed = false;
+        while !self.at_end() && !self.is(sym::RBRACE) {
+            let start = self.at;
+            if self.peek().kind == Kind::Run {
+                statements.push(self.run());
+                continue;
+            }
+            line_is_allowed &= !self.peek().has(LINE_START);
+            match self.statement() {
+                Ok(statement @ Stmt::Allowed(_)) => {
+                    line_is_allowed = true;
+                    statements.push(statement);
+                }
+                Ok(statement) if line_is_allowed => statements.push(Stmt::Allowed(Box::new(statement))),
+                Ok(statement) => statements.push(statement),
+                Err(Reported) => {
+                    self.recover(start);
+                    let kind = ExprKind::Error;
+                    statements.push(Stmt::Expr(Expr { kind, span: self.tokens[start].span() }));
+                }
+            }
+        }
+        for clause in self.clauses_up_to(self.at).iter().filter(|clause| !matches!(clause.kind, ClauseKind::Invalid)) {
+            self.misplaced(clause);
+        }
+        statements
+    }
+
+    fn run(&mut self) -> Stmt {
+        let index = self.bump().origin as usize;
+        self.misplaced_run |= self.is(sym::ELSE) || self.open_expressions > 0;
+        let mut typedefs: Vec<_> = self.typedefs.iter().copied().collect();
+        typedefs.sort_by_key(|name| name.index());
+        self.typedefs_at_runs.push(typedefs);
+        Stmt::Run(index)
+    }
+
+    fn statement(&mut self) -> Parsed<Stmt> {
+        let mut is_allowed = self.allow_up_to(self.at);
+        let statement = self.nested(Self::bare_statement)?;
+        is_allowed |= self.allow_up_to(self.at - 1);
+        Ok(if is_allowed { Stmt::Allowed(Box::new(statement)) } else { statement })
+    }
+
+    fn allow_up_to(&mut self, index: usize) -> bool {
+        if self.contracts.first().is_none_or(|(next, _)| *next > index) {
+            return false;
+        }
+        let mut is_allowed = false;
+        for clause in self.clauses_up_to(index) {
+            match clause.kind {
+                ClauseKind::Allow => is_allowed = true,
+                ClauseKind::Invalid => {}
+                _ => self.misplaced(&clause),
+            }
+        }
+        is_allowed
+    }
+
+    /// statement = block | if | switch | loop | jump | label statement | assembly | declaration | expression? ";"
+    fn bare_statement(&mut self) -> Parsed<Stmt> {
+        while self.eat(sym::EXTENSION) {}
+        let token = self.peek();
+        match token.symbol {
+            sym::LBRACE => self.block().map(Stmt::Block),
+            sym::SEMICOLON => self.expect(sym::SEMICOLON).map(|()| Stmt::Empty),
+            sym::IF => self.if_statement(),
+            sym::SWITCH => {
+                self.bump();
+                Ok(Stmt::Switch(self.parenthesized()?, Box::new(self.statement()?)))
+            }
+            sym::WHILE | sym::DO | sym::FOR => self.scoped(Self::loop_statement),
+            sym::GOTO | sym::BREAK | sym::CONTINUE | sym::RETURN => self.jump(),
+            sym::CASE | sym::DEFAULT => self.labelled(),
+            sym::ASM => self.assembly(),
+            sym::STATIC_ASSERT => self.static_assert().map(Stmt::StaticAssert),
+            _ if self.at_name() && self.peek_ahead(1).symbol == sym::COLON => self.labelled(),
+            _ => self.simple_statement(),
+        }
+    }
+
+    fn simple_statement(&mut self) -> Parsed<Stmt> {
+        if self.at_type() {
+            return self.declaration().map(Stmt::Declaration);
+        }
+        let next = self.peek_ahead(1);
+        if self.at_name() && next.kind == Kind::Word && !next.symbol.is_keyword() && !next.has(LINE_START) {
+            return Err(self.unknown_type());
+        }
+        let expr = self.expression()?;
+        self.expect_semicolon()?;
+        Ok(Stmt::Expr(expr))
+    }
+
+    fn parenthesized(&mut self) -> Parsed<Expr> {
+        self.expect(sym::LPAREN)?;
+        let expr = self.expression()?;
+        self.expect(sym::RPAREN).map(|()| expr)
+    }
+
+    /// if = "if" "(" expression ")" statement ("else" statement)?
+    fn if_statement(&mut self) -> Parsed<Stmt> {
+        self.bump();
+        let (condition, then) = (self.parenthesized()?, Box::new(self.statement()?));
+        let otherwise = if self.eat(sym::ELSE) { Some(Box::new(self.statement()?)) } else { None };
+        Ok(Stmt::If(condition, then, otherwise))
+    }
+
+    /// loop = "while" "(" expression ")" statement
+    ///      | "do" statement "while" "(" expression ")" ";"
+    ///      | "for" "(" (declaration | expression? ";") expression? ";" expression? ")" statement
+    fn loop_statement(&mut self) -> Parsed<Stmt> {
+        let keyword = self.bump();
+        let (mut setup, mut step) = (Stmt::Empty, None);
+        let (condition, body) = match keyword.symbol {
+            sym::WHILE => (Some(self.parenthesized()?), self.statement()?),
+            sym::DO => {
+                let body = self.statement()?;
+                self.expect(sym::WHILE)?;
+                let condition = self.parenthesized()?;
+                self.expect_semicolon()?;
+                (Some(condition), body)
+            }
+            _ => {
+                self.expect(sym::LPAREN)?;
+                if !self.eat(sym::SEMICOLON) {
+                    setup = self.simple_statement()?;
+                }
+                let condition = self.optional_expression(sym::SEMICOLON)?;
+                step = self.optional_expression(sym::RPAREN)?;
+                (condition, self.statement()?)
+            }
+        };
+        let tests_first = keyword.symbol != sym::DO;
+        Ok(Stmt::Loop(Box::new(Loop { setup, condition, step, body, tests_first, keyword: keyword.span() })))
+    }
+
+    fn optional_expression(&mut self, close: crate::Symbol) -> Parsed<Option<Expr>> {
+        let expr = if self.is(close) { None } else { Some(self.expression()?) };
+        self.expect(close).map(|()| expr)
+    }
+
+    /// jump = ("goto" (name | "*" expression) | "break" | "continue" | "return" expression?) ";"
+    fn jump(&mut self) -> Parsed<Stmt> {
+        let keyword = self.bump();
+        let statement = match keyword.symbol {
+            sym::GOTO if self.is(sym::STAR) => {
+                Stmt::Expr(Expr { kind: ExprKind::Unsupported("computed `goto`"), span: self.expression()?.span })
+            }
+            sym::GOTO => Stmt::Goto(self.name()?),
+            sym::BREAK => Stmt::Break(keyword.span()),
+            sym::CONTINUE => Stmt::Continue(keyword.span()),
+            _ => Stmt::Return(if self.is(sym::SEMICOLON) { None } else { Some(self.expression()?) }, keyword.span()),
+        };
+        self.expect_semicolon().map(|()| statement)
+    }
+
+    /// label = (name | "default" | "case" expression ("..." expression)?) ":"
+    fn labelled(&mut self) -> Parsed<Stmt> {
+        let label = if self.eat(sym::CASE) {
+            Label::Case(self.conditional()?, if self.eat(sym::ELLIPSIS) { Some(self.conditional()?) } else { None })
+        } else if self.is(sym::DEFAULT) {
+            Label::Default(self.bump().span())
+        } else {
+            Label::Named(self.name()?)
+        };
+        self.expect(sym::COLON)?;
+        let statement = if self.is(sym::RBRACE) { Stmt::Empty } else { self.statement()? };
+        Ok(Stmt::Labelled(Box::new((label, statement))))
+    }
+
+    /// assembly = "asm" qualifier* "(" string (":" operand,* (":" operand,* (":" string,* (":" name,*)?)?)?)? ")" ";"
+    fn assembly(&mut self) -> Parsed<Stmt> {
+        let span = self.bump().span();
+        while self.eat(sym::VOLATILE) || self.eat(sym::INLINE) || self.eat(sym::GOTO) {}
+        self.expect(sym::LPAREN)?;
+        let has_instructions = !self.string()?.trim().is_empty();
+        let (outputs, inputs) = (self.assembly_operands()?, self.assembly_operands()?);
+        let mut clobbers_memory = false;
+        while self.eat(sym::COLON) || self.eat(sym::COMMA) {
+            if self.peek().kind == Kind::String {
+                clobbers_memory |= self.string()? == "memory";
+            } else if self.at_name() {
+                self.bump();
+            }
+        }
+        self.expect(sym::RPAREN)?;
+        self.expect_semicolon()?;
+        Ok(Stmt::Assembly(Box::new(Assembly { has_instructions, outputs, inputs, clobbers_memory, span })))
+    }
+
+    /// operand = ("[" name "]")? string "(" expression ")"
+    fn assembly_operands(&mut self) -> Parsed<Vec<(String, Expr)>> {
+        let mut operands = Vec::new();
+        let mut more = self.eat(sym::COLON) && !self.is(sym::COLON) && !self.is(sym::RPAREN);
+        while more {
+            if self.eat(sym::LBRACKET) {
+                self.name()?;
+                self.expect(sym::RBRACKET)?;
+            }
+            operands.push((self.string()?, self.parenthesized()?));
+            more = self.eat(sym::COMMA);
+        }
+        Ok(operands)
+    }
+}

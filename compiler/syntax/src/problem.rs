@@ -1,0 +1,46 @@
+//! What is wrong with an input, and where.
+
+use crate::Span;
+
+/// The kinds of bad input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Fault {
+    Syntax,
+    Type,
+    Contract,
+    Unsupported,
+    Limit,
+}
+
+/// One fault. Later stages locate it by something more stable than a [`Span`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Problem<At = Span> {
+    pub fault: Fault,
+    pub message: String,
+    pub help: Option<String>,
+    pub at: At,
+}
+
+impl<At> Problem<At> {
+    pub fn new(fault: Fault, at: At, message: impl Into<String>) -> Self {
+        Problem { fault, message: message.into(), help: None, at }
+    }
+
+    pub fn with_help(mut self, help: impl Into<Option<String>>) -> Self {
+        self.help = help.into();
+        self
+    }
+
+    pub fn relocate<To>(self, locate: impl FnOnce(At) -> To) -> Problem<To> {
+        Problem { fault: self.fault, message: self.message, help: self.help, at: locate(self.at) }
+    }
+}
+
+/// Suggests the candidate nearest to a misspelt word, if one is near.
+pub fn did_you_mean<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    let lowercase = word.to_lowercase();
+    let distance = |candidate: &str| strsim::damerau_levenshtein(&lowercase, &candidate.to_lowercase());
+    let comparable = |candidate: &&str| candidate.len().abs_diff(word.len()) <= 3 && word.len() < 100;
+    let (distance, nearest) = candidates.into_iter().filter(comparable).map(|it| (distance(it), it)).min()?;
+    (distance <= word.len().div_ceil(3)).then(|| format!("did you mean `{nearest}`?"))
+}

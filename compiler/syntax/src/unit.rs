@@ -1,0 +1,128 @@
+//! A translation unit: preprocessing and parsing put together.
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use crate::ast::{Item, NameUses, Stmt};
+use crate::contract::Clause;
+use crate::preprocess::{Macros, expand_chunk, preprocess};
+use crate::{Chunk, Place, Problem, SourceFile, SourceMap, Symbol, builtin_header, limits, parse};
+
+pub struct Unit {
+    pub items: Vec<Item>,
+    /// Clauses that stand above no function, and `random f()` wherever it stands.
+    pub file_clauses: Vec<Clause>,
+    /// The clauses that were given apart from the source, in their order. One that does not parse gives none.
+    pub outside_clauses: Vec<Vec<Clause>>,
+    /// Each run with the offset that its spans count from.
+    pub runs: Vec<(u32, Arc<Run>)>,
+    pub problems: Vec<Problem>,
+    pub map: SourceMap,
+}
+
+/// A chunk of a long block, parsed on its own.
+pub struct Run {
+    pub statements: Vec<Stmt>,
+    pub names: NameUses,
+    pub problems: Vec<Problem>,
+}
+
+/// Everything that the parse of a run depends on. It holds no positions in the file.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct RunRequest {
+    chunk: Arc<Chunk>,
+    environment: Arc<Environment>,
+}
+
+#[derive(PartialEq, Eq)]
+pub struct Environment {
+    macros: Arc<Macros>,
+    typedefs: Vec<Symbol>,
+}
+
+impl Hash for Environment {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.macros.len(), self.typedefs.len()).hash(state);
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum MacroOption {
+    /// `NAME`, `NAME=value` or `NAME(x)=value`.
+    Define(String),
+    Undefine(String),
+}
+
+pub struct Include<'a> {
+    pub name: &'a str,
+    pub is_quoted: bool,
+    /// `#include_next`: search only after the place where `from` was found.
+    pub is_next: bool,
+    pub from: &'a SourceFile,
+}
+
+/// What the parser needs from the world.
+pub trait Sources {
+    /// The error says why the header cannot be used.
+    fn include(&self, include: &Include<'_>) -> Result<Arc<SourceFile>, String>;
+
+    /// [`parse_run`] of each request.
+    fn parse_runs(&self, requests: Vec<RunRequest>) -> Vec<Option<Arc<Run>>> {
+        requests.iter().map(|request| parse_run(request).map(Arc::new)).collect()
+    }
+}
+
+/// `outside_clauses` are read with the macros that are defined at the unit's end.
+pub fn parse_unit(
+    file: &Arc<SourceFile>,
+    options: &[MacroOption],
+    outside_clauses: &[Place],
+    sources: &dyn Sources,
+) -> Unit {
+    let attempt = |use_runs| {
+        let preprocessed = preprocess(file, options, outside_clauses, sources, use_runs);
+        let parsed = parse::unit(&preprocessed.stream)?;
+        let mut requests: Vec<RunRequest> = Vec::new();
+        for (pending, typedefs) in preprocessed.runs.iter().zip(parsed.typedefs_at_runs) {
+            let environment = match requests.last().map(|last| &last.environment) {
+                Some(last) if Arc::ptr_eq(&last.macros, &pending.macros) && last.typedefs == typedefs => last.clone(),
+                _ => Arc::new(Environment { macros: pending.macros.clone(), typedefs }),
+            };
+            requests.push(RunRequest { chunk: pending.chunk.clone(), environment });
+        }
+        let results = preprocessed.runs.iter().zip(sources.parse_runs(requests));
+        let runs: Vec<_> = results.map(|(pending, run)| Some((pending.base, run?))).collect::<Option<_>>()?;
+
+        let mut problems = preprocessed.problems;
+        // What follows a fatal problem is only its echo.
+        if !preprocessed.was_cut_short {
+            problems.extend(parsed.problems);
+        }
+        for (base, run) in &runs {
+            problems.extend(run.problems.iter().map(|problem| problem.clone().relocate(|at| at.shifted(*base))));
+        }
+        let outside = preprocessed.outside_clauses.iter();
+        let outside_clauses = outside.map(|tokens| parse::clauses(tokens, &mut problems)).collect();
+        problems.truncate(limits::REPORTED_PROBLEMS);
+        let (items, file_clauses, map) = (parsed.items, parsed.file_clauses, preprocessed.map);
+        Some(Unit { items, file_clauses, outside_clauses, runs, problems, map })
+    };
+    attempt(true).or_else(|| attempt(false)).expect("only a run can make an attempt fail")
+}
+
+/// `None` if the chunk turns out not to stand alone. The unit is then parsed in one piece.
+pub fn parse_run(request: &RunRequest) -> Option<Run> {
+    let stream = expand_chunk(&request.chunk, &request.environment.macros)?;
+    parse::run(&stream, &request.environment.typedefs)
+}
+
+/// Parses a text that includes nothing but the built-in headers.
+pub fn parse_text(text: &str) -> Unit {
+    struct BuiltIn;
+    impl Sources for BuiltIn {
+        fn include(&self, include: &Include<'_>) -> Result<Arc<SourceFile>, String> {
+            builtin_header(include.name).ok_or_else(|| format!("cannot find `{}`", include.name))
+        }
+    }
+    parse_unit(&SourceFile::uncached("input.c", text), &[], &[], &BuiltIn)
+}
