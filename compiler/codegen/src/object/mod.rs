@@ -1,0 +1,87 @@
+//! Finished functions and data, written as an ELF object or as GNU assembly.
+
+use std::sync::Arc;
+
+use hdd_ir::cfg::{Data, Linkage};
+use hdd_syntax::Symbol;
+
+/// A function's code. It holds no positions: `marks` are resolved by whoever writes the object.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Code {
+    pub bytes: Vec<u8>,
+    pub relocations: Vec<Relocation>,
+    /// Each rule holds from its offset on.
+    pub unwind: Vec<(u32, Unwind)>,
+    /// From each offset on, the code belongs to this instruction of a stock function, or to this step
+    /// of a trace. Rising offsets.
+    pub marks: Vec<(u32, u32)>,
+    /// Each instruction or label in AT&T syntax, by offset. Empty unless it was asked for.
+    pub listing: Vec<(u32, String)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Relocation {
+    pub offset: u32,
+    pub kind: RelocationKind,
+    pub symbol: Symbol,
+    pub addend: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum RelocationKind {
+    Pc32,
+    Plt32,
+    GotPcRel,
+}
+
+/// Registers have their DWARF numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unwind {
+    /// The canonical frame address is the register plus the offset.
+    Frame {
+        register: u16,
+        offset: i32,
+    },
+    /// The register is saved at this offset from the frame address.
+    Saved {
+        register: u16,
+        offset: i32,
+    },
+    Restored {
+        register: u16,
+    },
+}
+
+pub struct ObjectFile {
+    pub source_name: String,
+    pub functions: Vec<ObjectFunction>,
+    /// Each with the linkage to give it.
+    pub data: Vec<(Arc<Data>, Linkage)>,
+    /// The files that [`Line::file`] counts, with their text.
+    pub files: Vec<(String, Arc<str>)>,
+    /// The compilation directory, if line tables are wanted.
+    pub debug_directory: Option<String>,
+}
+
+pub struct ObjectFunction {
+    pub name: Symbol,
+    pub linkage: Linkage,
+    pub code: Arc<Code>,
+    /// By offset. May be empty where neither line tables nor assembly are wanted.
+    pub lines: Vec<(u32, Line)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Line {
+    pub file: u32,
+    pub line: u32,
+    pub column: u32,
+}
+
+pub fn write_elf(_object: &ObjectFile) -> Result<Vec<u8>, String> {
+    Err("not written yet".into())
+}
+
+pub fn write_assembly(_object: &ObjectFile) -> String {
+    String::new()
+}

@@ -1,0 +1,50 @@
+//! Where System V puts arguments and results. Registers are only numbered here.
+
+use crate::cfg::{Shape, Signature};
+
+const ARGUMENT_REGISTERS: u8 = 6;
+
+#[derive(Debug)]
+pub struct Passing {
+    pub parameters: Vec<Location>,
+    /// The caller passes the result's address in the first register, and gets it back.
+    pub returns_in_memory: bool,
+    pub stack_bytes: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Location {
+    /// One register for each eight bytes.
+    Registers { first: u8, count: u8 },
+    /// From the first stack argument.
+    Stack(u64),
+}
+
+pub fn passing(signature: &Signature) -> Passing {
+    let returns_in_memory = signature.result.is_some_and(|shape| register_count(shape).is_none());
+    let mut next = u8::from(returns_in_memory);
+    let mut stack_bytes = 0u64;
+    let locate = |&shape: &Shape| match register_count(shape) {
+        Some(count) if next + count <= ARGUMENT_REGISTERS => {
+            next += count;
+            Location::Registers { first: next - count, count }
+        }
+        _ => {
+            let (size, align) =
+                if let Shape::Aggregate { size, align, .. } = shape { (size, align.max(8)) } else { (8, 8) };
+            let offset = stack_bytes.next_multiple_of(align.into());
+            stack_bytes = offset + size.next_multiple_of(8);
+            Location::Stack(offset)
+        }
+    };
+    let parameters = signature.parameters.iter().map(locate).collect();
+    Passing { parameters, returns_in_memory, stack_bytes }
+}
+
+/// `None` for what always travels in memory.
+pub fn register_count(shape: Shape) -> Option<u8> {
+    match shape {
+        Shape::Aggregate { size, is_packed, .. } => (size <= 16 && !is_packed).then(|| size.div_ceil(8) as u8),
+        _ => Some(1),
+    }
+}

@@ -1,0 +1,236 @@
+//! What tracing yields: the values to type, and the steps to emit.
+//!
+//! A [`Node`] says what a value is *for the analysis*; a [`Temp`] says how it is computed. They differ
+//! where the analysis assumes more than the code may: a cell that is loaded again after a store
+//! through another pointer has the same node and a new temp.
+
+use hdd_masking::{Graph, Node, Op, Width};
+use hdd_syntax::{Problem, Symbol};
+
+use crate::contract::InputNames;
+
+#[derive(Debug, Default)]
+pub struct Trace {
+    pub graph: Graph,
+    /// Every value that the program reads or computes, used or not, once each and in order.
+    pub values: Vec<Value>,
+    pub assignments: Vec<Assignment>,
+    pub steps: Vec<Step>,
+    pub frames: Vec<Frame>,
+    pub findings: Vec<Finding>,
+    /// Bad input. If there is any, the trace stops short and must not be built.
+    pub problems: Vec<Problem<Origin>>,
+    pub input_names: InputNames,
+    /// The inputs that calls produced, and the function that each came from.
+    pub drawn: Vec<(Node, Symbol, Origin)>,
+    /// What [`Base::Symbol`] and [`Foreign::callee`] refer to.
+    pub symbols: Vec<SymbolUse>,
+    /// The room that [`Base::Frame`] needs.
+    pub frame_bytes: u64,
+    /// The room that [`Base::Outgoing`] needs.
+    pub outgoing_bytes: u64,
+}
+
+/// Which translation unit; the entry's own is 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct UnitId(pub u32);
+
+/// One execution of an instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Origin {
+    pub frame: u32,
+    pub site: Site,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Site {
+    Inst(u32),
+    Parameter(u32),
+    /// The function's name, for what happens on entry and exit.
+    Function,
+}
+
+/// One call that was followed. The entry is frame 0.
+#[derive(Debug)]
+pub struct Frame {
+    pub unit: UnitId,
+    pub function: Symbol,
+    pub caller: Option<Origin>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Value {
+    pub node: Node,
+    pub width: Width,
+    pub origin: Origin,
+    pub role: Role,
+    /// How many steps there were when it arose.
+    pub position: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Input,
+    /// A `secret` input or a part of one: `unmasked-input`, not an error.
+    RawSecret,
+    Computed,
+    /// A load whose result is no single input or earlier value: a table entry, or several cells at once.
+    Loaded,
+}
+
+/// A write to a named variable. Constants are recorded once for each place.
+#[derive(Clone, Copy, Debug)]
+pub struct Assignment {
+    pub name: Symbol,
+    /// `None` for a constant; otherwise among [`Trace::values`], or public.
+    pub node: Option<Node>,
+    pub width: Width,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Finding {
+    pub kind: FindingKind,
+    pub node: Node,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FindingKind {
+    /// The condition is not public: `secret-branch`.
+    Branch,
+    /// The node, one of the values, indexes memory: `secret-address` if it is UKD.
+    Address,
+    /// Data that depends on a secret reaches a function whose code is unknown: `unproven`.
+    Escape(Symbol),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SymbolUse {
+    /// The unit that defines it, if any does.
+    pub unit: Option<UnitId>,
+    pub name: Symbol,
+    /// Whether it has internal linkage, so that the object must hold its own copy.
+    pub is_local: bool,
+}
+
+impl SymbolUse {
+    /// Its name in the object file. Locals of other units get a suffix, to keep them apart.
+    pub fn link_name(&self) -> Symbol {
+        match self.unit {
+            Some(UnitId(unit @ 1..)) if self.is_local => Symbol::new(&format!("{}.unit{unit}", self.name)),
+            _ => self.name,
+        }
+    }
+}
+
+/// The result of the step with this index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Temp(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Argument {
+    Temp(Temp),
+    Const(u64),
+}
+
+#[derive(Clone, Debug)]
+pub struct Step {
+    pub action: Action,
+    /// The result; for a store, what is stored.
+    pub node: Node,
+    pub origin: Origin,
+    /// Under `allow`: it may leak its operands.
+    pub is_allowed: bool,
+}
+
+/// Jumps only go forward, and forks nest: `Fork`, one arm, `Else`, the other, `Join`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Action {
+    Nothing,
+    /// The low bits of an argument register. These steps come first.
+    Parameter {
+        register: u8,
+        width: Width,
+    },
+    /// The operands fit the width.
+    Binary {
+        op: Op,
+        width: Width,
+        left: Argument,
+        right: Argument,
+    },
+    /// Has no index.
+    AddressOf(Address),
+    Load(Memory),
+    /// The value fits the width. `old` is what the cell held, unless that is unrelated to the inputs.
+    Store {
+        memory: Memory,
+        value: Argument,
+        old: Option<Node>,
+    },
+    Call(Box<Foreign>),
+    /// The low bits of a result register. These steps directly follow their call.
+    Result {
+        register: u8,
+        width: Width,
+    },
+    /// Traps if the value is zero.
+    Require(Argument),
+    /// A variable that each arm of the fork that follows sets once.
+    Phi,
+    SetPhi {
+        phi: Temp,
+        value: Argument,
+    },
+    /// Runs the first arm if the value is not zero.
+    Fork(Temp),
+    Else,
+    Join,
+    /// The last step, with the result registers.
+    Return([Option<Argument>; 2]),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Memory {
+    pub address: Address,
+    pub width: Width,
+    /// Accesses with different numbers do not overlap. 0 is all memory that callers may overlap.
+    pub alias_class: u32,
+    pub is_volatile: bool,
+    pub is_raw_secret: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Address {
+    pub base: Base,
+    /// With its scale: 1, 2, 4 or 8.
+    pub index: Option<(Temp, u8)>,
+    pub offset: i32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Base {
+    Temp(Temp),
+    /// Only in [`Action::AddressOf`].
+    Symbol {
+        name: Symbol,
+        is_local: bool,
+    },
+    /// The locals that need an address.
+    Frame,
+    /// The entry's stack arguments.
+    Incoming,
+    /// The stack arguments of the next call.
+    Outgoing,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Foreign {
+    pub callee: Symbol,
+    /// In the order of the argument registers.
+    pub arguments: Vec<Argument>,
+    pub is_variadic: bool,
+    /// Named by a `random` or `public` clause, and so taken not to write the entry's secrets.
+    pub is_source: bool,
+}

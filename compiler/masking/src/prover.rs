@@ -1,0 +1,100 @@
+//! The questions that the rest of the compiler asks.
+
+use crate::{Graph, Node, Width};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Type {
+    Rud,
+    Sid,
+    Ukd,
+}
+
+/// What is proved of a value, before a width is chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Verdict {
+    /// Uniform over exactly the bits of its [`crate::Bound`], for every secret and public input.
+    Uniform,
+    Independent,
+    Unknown,
+}
+
+impl Verdict {
+    pub fn at_width(self, graph: &Graph, node: Node, width: Width) -> Type {
+        match self {
+            Verdict::Uniform if graph.bound(node).bits & width.mask() == width.mask() => Type::Rud,
+            Verdict::Uniform | Verdict::Independent => Type::Sid,
+            Verdict::Unknown => Type::Ukd,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ProverOptions {
+    /// Only the corrected rules of the paper.
+    pub paper_rules: bool,
+    /// Multiplies every step budget.
+    pub budget: u32,
+}
+
+impl Default for ProverOptions {
+    fn default() -> ProverOptions {
+        ProverOptions { paper_rules: false, budget: 1 }
+    }
+}
+
+/// How far to go. Whatever one effort proves, the greater ones prove too, in any order of asking.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Effort {
+    /// Tens of nanoseconds: the allocator asks this of every candidate register.
+    Rules,
+    /// Microseconds.
+    Rewriting,
+    Counting,
+}
+
+/// Answers questions about one graph, which may be a [`Window`].
+pub struct Prover<'g> {
+    graph: &'g Graph,
+}
+
+impl<'g> Prover<'g> {
+    pub fn new(graph: &'g Graph, _options: ProverOptions) -> Prover<'g> {
+        Prover { graph }
+    }
+
+    /// Takes it as given that a value is independent of the secrets: it was proved elsewhere.
+    pub fn assume_safe(&mut self, _node: Node) {}
+
+    pub fn value(&mut self, node: Node, _effort: Effort) -> Verdict {
+        if self.graph.has_secret(node) { Verdict::Unknown } else { Verdict::Independent }
+    }
+
+    /// Whether the XOR of two values is proved independent of the secrets. Symmetric.
+    pub fn pair(&mut self, old: Node, new: Node, _effort: Effort) -> bool {
+        old == new || !(self.graph.has_secret(old) || self.graph.has_secret(new))
+    }
+}
+
+/// A part of a graph that stands alone: what holds in it holds in the whole. Its `graph` does not
+/// change with edits far from its roots, so it can be a cache key.
+pub struct Window {
+    pub graph: Graph,
+    /// The node of the whole graph behind each of the window's.
+    pub origins: Vec<Node>,
+}
+
+/// Cuts windows from one graph, each in time proportional to its size.
+pub struct Windows<'g> {
+    graph: &'g Graph,
+}
+
+impl<'g> Windows<'g> {
+    pub fn new(graph: &'g Graph) -> Windows<'g> {
+        Windows { graph }
+    }
+
+    /// The window around `roots`, which may repeat. Each root is replaced by its node in the window.
+    pub fn around(&mut self, _roots: &mut [Node]) -> Window {
+        Window { graph: self.graph.clone(), origins: self.graph.nodes().collect() }
+    }
+}
