@@ -1,11 +1,14 @@
 //! Distribution types for masked programs, and the prover behind them. Knows nothing of C or x86.
 
 mod bound;
+mod findings;
 mod graph;
 mod op;
+mod print;
 mod prover;
 
 pub use bound::Bound;
+pub use findings::{Advice, Cause, Event, Evidence, Explanation, Loss, Reason, Witness};
 pub use graph::{Class, Expr, Graph, ListId, Node, TableId};
 pub use op::{Op, Width};
 pub use prover::{Effort, Prover, ProverOptions, Type, Verdict, Window, Windows};

@@ -1,6 +1,6 @@
 //! The questions that the rest of the compiler asks.
 
-use crate::{Graph, Node, Width};
+use crate::{Advice, Cause, Explanation, Graph, Loss, Node, Reason, Width, Witness};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Type {
@@ -72,6 +72,39 @@ impl<'g> Prover<'g> {
     /// Whether the XOR of two values is proved independent of the secrets. Symmetric.
     pub fn pair(&mut self, old: Node, new: Node, _effort: Effort) -> bool {
         old == new || !(self.graph.has_secret(old) || self.graph.has_secret(new))
+    }
+
+    /// `poll` is called now and then during long work, which it may cancel by unwinding.
+    pub fn with_poll(self, _poll: &'g dyn Fn()) -> Prover<'g> {
+        self
+    }
+
+    /// Ask on the whole graph: a window's cut nodes yield no witness.
+    pub fn witness(&mut self, _node: Node) -> Option<Witness> {
+        None
+    }
+
+    pub fn pair_witness(&mut self, _old: Node, _new: Node) -> Option<Witness> {
+        None
+    }
+
+    pub fn explain(&mut self, node: Node) -> Explanation {
+        let verdict = self.value(node, Effort::Counting);
+        Explanation { verdict, supp: Vec::new(), unq: Vec::new(), dom: Vec::new(), reason: Reason::NoRule }
+    }
+
+    /// The mistakes among `unknown`, the UKD values, in the order of the graph.
+    pub fn causes(&mut self, unknown: &[Node]) -> Vec<Cause> {
+        unknown.iter().map(|&node| Cause { node, downstream: 0 }).collect()
+    }
+
+    pub fn loss(&mut self, node: Node) -> Loss {
+        Loss { node, masks: Vec::new() }
+    }
+
+    /// How to make a UKD value safe. The XOR chain that it belongs to is found in the graph.
+    pub fn advice(&mut self, _node: Node) -> Option<Advice> {
+        None
     }
 }
 
