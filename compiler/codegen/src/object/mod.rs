@@ -1,9 +1,17 @@
 //! Finished functions and data, written as an ELF object or as GNU assembly.
 
+mod assembly;
+mod dwarf;
+mod elf;
+
 use std::sync::Arc;
 
 use hdd_ir::cfg::{Data, Linkage};
 use hdd_syntax::Symbol;
+
+pub use assembly::write_assembly;
+pub(crate) use assembly::{assembly_name, symbol_expression};
+pub use elf::write_elf;
 
 /// A function's code. It holds no positions: `marks` are resolved by whoever writes the object.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -71,6 +79,17 @@ pub struct ObjectFunction {
     pub lines: Vec<(u32, Line)>,
 }
 
+impl ObjectFunction {
+    /// The entries of `lines` that cover some code and move to another line. A debugger would stop at
+    /// the others too, once for each operator.
+    fn line_changes(&self) -> impl Iterator<Item = (u32, Line)> {
+        let ends = self.lines.iter().skip(1).map(|&(offset, _)| offset).chain([self.code.bytes.len() as u32]);
+        let covering = self.lines.iter().zip(ends).filter(|&(&(start, _), end)| start < end).map(|(&it, _)| it);
+        let mut current = None;
+        covering.filter(move |(_, it)| current.replace((it.file, it.line)) != Some((it.file, it.line)))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Line {
     pub file: u32,
@@ -78,10 +97,24 @@ pub struct Line {
     pub column: u32,
 }
 
-pub fn write_elf(_object: &ObjectFile) -> Result<Vec<u8>, String> {
-    Err("not written yet".into())
+const FUNCTION_ALIGNMENT: u64 = 16;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum DataSection {
+    ReadOnly,
+    /// Read-only once the loader has filled in its addresses.
+    Relocated,
+    Writable,
+    Zeroed,
 }
 
-pub fn write_assembly(_object: &ObjectFile) -> String {
-    String::new()
+impl DataSection {
+    fn of(data: &Data) -> DataSection {
+        match (data.is_const, data.pointers.is_empty()) {
+            (true, true) => DataSection::ReadOnly,
+            (true, false) => DataSection::Relocated,
+            (false, true) if data.bytes.iter().all(|&byte| byte == 0) => DataSection::Zeroed,
+            (false, _) => DataSection::Writable,
+        }
+    }
 }
