@@ -28,7 +28,7 @@ impl Bound {
     }
 
     /// `constant` is the right operand, if it is one.
-    pub(crate) fn of(op: Op, width: Width, left: Bound, right: Bound, constant: Option<u64>) -> Bound {
+    pub fn of(op: Op, width: Width, left: Bound, right: Bound, constant: Option<u64>) -> Bound {
         let (left, right) = (left.within(width.mask()), right.within(width.mask()));
         let constant = constant.map(|constant| constant & width.mask());
         let any = Bound::exactly(width.mask());

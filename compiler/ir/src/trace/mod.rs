@@ -1,12 +1,38 @@
 //! Runs an entry on symbolic inputs: follows calls, unrolls loops and resolves memory.
+//!
+//! What is known at compile time is computed here and leaves no step. Everything else becomes a step,
+//! with a node for the analysis. No decision about the code rests on a node unless a step guards it.
 
+mod access;
+mod arithmetic;
+mod bulk;
+mod call;
+mod cells;
+mod entry;
+mod feasible;
+mod flow;
+mod foreign;
+mod fork;
+mod indexed;
+mod interpret;
+pub mod layout;
+pub mod limits;
+mod merge;
+mod object;
 mod output;
+mod pointer;
+mod steps;
+mod value;
 
-use hdd_syntax::Symbol;
+use std::rc::Rc;
+
+use hdd_masking::Node;
+use hdd_syntax::{Fault, Problem, Symbol};
 pub use output::*;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::cfg::Definition;
-use crate::contract::Contract;
+use crate::contract::{Contract, Inputs};
 
 /// What the tracer needs from the world.
 pub trait Program {
@@ -18,6 +44,82 @@ pub trait Program {
 }
 
 /// Traces a function of unit 0.
-pub fn trace(_program: &dyn Program, _entry: Symbol, _contract: &Contract) -> Trace {
-    Trace::default()
+pub fn trace(program: &dyn Program, entry: Symbol, contract: &Contract) -> Trace {
+    let mut tracer = Tracer {
+        program,
+        contract,
+        entry,
+        inputs: Inputs::new(contract),
+        out: Trace::default(),
+        steps: steps::Steps::default(),
+        origin: Origin { frame: 0, site: Site::Function },
+        last_loop: None,
+        is_allowed: false,
+        work: 0,
+        definitions: FxHashMap::default(),
+        activations: Vec::new(),
+        registers: Vec::new(),
+        objects: object::Objects::default(),
+        memory: FxHashMap::default(),
+        indexes: Vec::new(),
+        choices: Vec::new(),
+        paths: feasible::Paths::default(),
+        raw_secrets: FxHashSet::default(),
+    };
+    tracer.out.frames.push(Frame { unit: UnitId(0), function: entry, caller: None });
+    match tracer.run_entry() {
+        Ok(()) => tracer.finish_steps(),
+        Err(problem) => {
+            // A loop on a secret has no end here, and the branch is the mistake to report.
+            if problem.fault != Fault::Limit || !tracer.paths.is_under_secret_branch() {
+                tracer.out.problems.push(*problem);
+            }
+            tracer.out.is_cut_short = true;
+            tracer.out.steps.clear();
+        }
+    }
+    Trace { input_names: tracer.inputs.into_names(), ..tracer.out }
+}
+
+type Traced<T> = Result<T, Box<Problem<Origin>>>;
+
+/// The contents of every object that is alive on the current path.
+type MemoryState = FxHashMap<object::ObjectId, Rc<cells::Contents>>;
+
+struct Tracer<'a> {
+    program: &'a dyn Program,
+    contract: &'a Contract,
+    entry: Symbol,
+    inputs: Inputs<'a>,
+    out: Trace,
+    steps: steps::Steps,
+    origin: Origin,
+    /// The latest backward jump, which is blamed when a limit is passed.
+    last_loop: Option<Origin>,
+    is_allowed: bool,
+    work: u64,
+    definitions: FxHashMap<(UnitId, Symbol), call::Resolved>,
+    activations: Vec<call::Activation>,
+    /// Those of all activations, one after another.
+    registers: Vec<value::Val>,
+    objects: object::Objects,
+    memory: MemoryState,
+    indexes: Vec<value::Index>,
+    choices: Vec<value::Choice>,
+    paths: feasible::Paths,
+    raw_secrets: FxHashSet<Node>,
+}
+
+impl Tracer<'_> {
+    fn error<T>(&self, fault: Fault, message: impl Into<String>) -> Traced<T> {
+        Err(Box::new(Problem::new(fault, self.origin, message)))
+    }
+
+    fn error_with_help<T>(&self, fault: Fault, message: impl Into<String>, help: impl Into<String>) -> Traced<T> {
+        Err(Box::new(Problem::new(fault, self.origin, message).with_help(help.into())))
+    }
+
+    fn report(&mut self, kind: FindingKind, node: Node) {
+        self.out.findings.push(Finding { kind, node, origin: self.origin });
+    }
 }

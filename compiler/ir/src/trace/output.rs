@@ -18,8 +18,9 @@ pub struct Trace {
     pub steps: Vec<Step>,
     pub frames: Vec<Frame>,
     pub findings: Vec<Finding>,
-    /// Bad input. If there is any, the trace stops short and must not be built.
     pub problems: Vec<Problem<Origin>>,
+    /// Tracing stopped at a problem, or in a loop on a secret. There are no steps to build.
+    pub is_cut_short: bool,
     pub input_names: InputNames,
     /// The inputs that calls produced, and the function that each came from.
     pub drawn: Vec<(Node, Symbol, Origin)>,
@@ -189,6 +190,57 @@ pub enum Action {
     Join,
     /// The last step, with the result registers.
     Return([Option<Argument>; 2]),
+}
+
+impl Action {
+    /// Every temp that it refers to.
+    #[inline]
+    pub fn for_each_temp(&self, mut visit: impl FnMut(Temp)) {
+        match self {
+            Action::Binary { left, right, .. } => [left, right].into_iter().filter_map(|it| it.temp()).for_each(visit),
+            _ => self.clone().for_each_temp_mut(|temp| visit(*temp)),
+        }
+    }
+
+    #[inline]
+    pub fn for_each_temp_mut(&mut self, mut visit: impl FnMut(&mut Temp)) {
+        let visit = &mut visit;
+        match self {
+            Action::Binary { left, right, .. } => {
+                [left, right].into_iter().filter_map(Argument::temp_mut).for_each(visit)
+            }
+            Action::AddressOf(address) | Action::Load(Memory { address, .. }) => address.temps_mut().for_each(visit),
+            Action::Store { memory, value, .. } => memory.address.temps_mut().chain(value.temp_mut()).for_each(visit),
+            Action::Call(call) => call.arguments.iter_mut().filter_map(Argument::temp_mut).for_each(visit),
+            Action::Require(value) => value.temp_mut().into_iter().for_each(visit),
+            Action::SetPhi { phi, value } => [phi].into_iter().chain(value.temp_mut()).for_each(visit),
+            Action::Fork(condition) => visit(condition),
+            Action::Return(values) => values.iter_mut().flatten().filter_map(Argument::temp_mut).for_each(visit),
+            Action::Nothing
+            | Action::Parameter { .. }
+            | Action::Result { .. }
+            | Action::Phi
+            | Action::Else
+            | Action::Join => {}
+        }
+    }
+}
+
+impl Argument {
+    pub fn temp(self) -> Option<Temp> {
+        if let Argument::Temp(temp) = self { Some(temp) } else { None }
+    }
+
+    fn temp_mut(&mut self) -> Option<&mut Temp> {
+        if let Argument::Temp(temp) = self { Some(temp) } else { None }
+    }
+}
+
+impl Address {
+    fn temps_mut(&mut self) -> impl Iterator<Item = &mut Temp> {
+        let base = if let Base::Temp(temp) = &mut self.base { Some(temp) } else { None };
+        base.into_iter().chain(self.index.as_mut().map(|(temp, _)| temp))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

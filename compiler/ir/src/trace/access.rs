@@ -1,0 +1,274 @@
+//! Loads and stores at offsets that are known at compile time.
+
+use hdd_masking::{Bound, Class, Expr, Node, Op, Width};
+use hdd_syntax::Fault;
+
+use super::cells::{Cell, Defined, Pieces, integer_in};
+use super::object::{Home, ObjectId};
+use super::value::{Int, Pointer, Val, Word};
+use super::{Action, Memory, Role, Temp, Traced, Tracer};
+use crate::cfg::Access;
+
+pub(super) fn plain(width: Width) -> Access {
+    Access { width, is_pointer: false, is_volatile: false, is_partial: false }
+}
+
+impl Tracer<'_> {
+    pub(super) fn load(&mut self, pointer: Pointer, mut access: Access) -> Traced<Val> {
+        if pointer.index.is_some() {
+            return self.load_indexed(pointer, access);
+        }
+        let (object, at, width) = (pointer.object, pointer.offset, access.width);
+        self.check_bounds(pointer, width.bytes())?;
+        if !access.is_volatile
+            && let Some(value) = self.constant_at(object, at, width)
+        {
+            return Ok(Val::Known(value));
+        }
+        self.settle(object)?;
+        let info = &self.objects[object];
+        access.is_volatile &= !matches!(info.home, Home::Frame { .. }) || info.has_escaped;
+        let pieces = self.pieces(object, at, width.bytes())?;
+        let exact = match pieces[..] {
+            [(start, cell)] if (start, cell.width) == (at, width) => Some(cell),
+            _ => None,
+        };
+        let is_first_pointer =
+            || pieces.is_empty() || exact.is_some_and(|cell| !cell.is_written && cell.value.is_none());
+        if access.is_pointer && self.objects[object].input.is_some() && is_first_pointer() {
+            return self.load_input_pointer(pointer);
+        }
+        let undefined = self.first_undefined(object, &pieces, at, width.bytes());
+        match (undefined, exact) {
+            (Some(undefined), _) if !access.is_partial => self.unreadable(object, undefined),
+            (None, Some(cell)) => self.load_cell(pointer, cell, access),
+            _ => self.load_pieces(pointer, pieces, access, undefined.is_some()),
+        }
+    }
+
+    pub(super) fn constant_at(&self, object: ObjectId, at: i64, width: Width) -> Option<u64> {
+        let info = &self.objects[object];
+        let (_, data) = info.initial.as_ref().filter(|_| info.is_read_only && !self.has_clause(object))?;
+        integer_in(data, at, width)
+    }
+
+    fn is_current(&self, object: ObjectId, cell: Cell) -> bool {
+        cell.value.is_some_and(|value| cell.time >= self.objects.last_foreign_write(object, value.is_address()))
+    }
+
+    fn load_cell(&mut self, pointer: Pointer, cell: Cell, access: Access) -> Traced<Val> {
+        let object = pointer.object;
+        let is_resident = self.memory[&object].is_resident;
+        let is_current = !is_resident || (self.is_current(object, cell) && !access.is_volatile);
+        match cell.value {
+            Some(Val::Word(word)) if is_resident && !cell.is_written && !self.is_recent(word.temp) => {}
+            Some(value) if is_current => return Ok(value),
+            Some(address) if address.is_address() => {
+                // Tracing cannot follow a pointer that overlapping arguments or foreign code have changed.
+                let found = self.emit_load(pointer, access, cell.node, false)?;
+                let expected = self.int(address)?;
+                self.require(Op::Equal, Width::W64, Int::Word(found), expected);
+                return Ok(self.remember(pointer, address));
+            }
+            _ => {}
+        }
+        let node = self.on_this_path(cell.node);
+        let is_raw = cell.is_raw_secret || self.raw_secrets.contains(&node);
+        let word = self.emit_load(pointer, access, node, is_raw)?;
+        self.record_loaded(word.node, access.width, is_raw, if cell.is_written { Role::Loaded } else { Role::Input });
+        if let Some(range) = cell.range.filter(|_| self.out.graph.is_public(node)) {
+            self.enforce_range(word, access.width, range);
+        }
+        Ok(if word.node == cell.node { self.remember(pointer, Val::Word(word)) } else { Val::Word(word) })
+    }
+
+    pub(super) fn record_loaded(&mut self, node: Node, width: Width, is_raw: bool, role: Role) {
+        self.record(node, width, if is_raw && !self.is_allowed { Role::RawSecret } else { role });
+    }
+
+    fn remember(&mut self, pointer: Pointer, value: Val) -> Val {
+        let time = self.now();
+        self.contents(pointer.object)
+            .cells
+            .entry(pointer.offset)
+            .and_modify(|cell| (cell.value, cell.time) = (Some(value), time));
+        value
+    }
+
+    /// Drops the sides of earlier merges that the current path rules out.
+    fn on_this_path(&mut self, mut node: Node) -> Node {
+        while let Expr::Select(condition, then, otherwise) = self.out.graph.expr(node)
+            && let Some(is_nonzero) = self.paths.decide(&self.out.graph, condition)
+        {
+            node = if is_nonzero { then } else { otherwise };
+        }
+        node
+    }
+
+    fn load_input_pointer(&mut self, pointer: Pointer) -> Traced<Val> {
+        let mut target = self.objects[pointer.object].input.clone().expect("it is an input");
+        target.path.push(pointer.offset);
+        let node = self.public_input();
+        let word = self.emit_load(pointer, plain(Width::W64), node, false)?;
+        let value = Val::Pointer(Pointer::to(self.pointed_input(target, true), Some(word.temp)));
+        self.contents(pointer.object).cells.insert(pointer.offset, Cell::unwritten(Width::W64, node));
+        Ok(self.remember(pointer, value))
+    }
+
+    /// Part of a cell, or several cells at once.
+    fn load_pieces(&mut self, pointer: Pointer, pieces: Pieces, access: Access, has_gaps: bool) -> Traced<Val> {
+        let (object, at, width) = (pointer.object, pointer.offset, access.width);
+        let is_known =
+            |(_, cell): &(i64, Cell)| matches!(cell.value, Some(Val::Known(_))) && self.is_current(object, *cell);
+        let are_known = pieces.iter().all(is_known) && !access.is_volatile && !has_gaps;
+        if are_known || !self.contents(object).is_resident {
+            let mut whole = Int::Known(0);
+            for (start, cell) in pieces {
+                let value = self.int(cell.value.expect("it needs no load"))?;
+                let part = match start <= at {
+                    true => self.extract(value, at - start, width),
+                    false => self.compute(Op::Shl, width, value, Int::Known(8 * (start - at) as u64)),
+                };
+                whole = self.compute(Op::Xor, width, whole, part);
+            }
+            return Ok(whole.into());
+        }
+        let mut node = self.compose_node(&pieces, at, width);
+        if has_gaps {
+            let unrelated = self.out.graph.input(Class::Public, width.mask());
+            node = self.out.graph.binary(Op::Xor, width, node, unrelated);
+        }
+        let is_raw =
+            !has_gaps && pieces.iter().all(|(_, cell)| cell.is_raw_secret || self.raw_secrets.contains(&cell.node));
+        let word = self.emit_load(pointer, access, node, is_raw)?;
+        self.record_loaded(word.node, width, is_raw, Role::Loaded);
+        Ok(Val::Word(word))
+    }
+
+    pub(super) fn emit_load(&mut self, pointer: Pointer, access: Access, node: Node, is_raw: bool) -> Traced<Word> {
+        let memory = Memory { is_raw_secret: is_raw && !self.is_allowed, ..self.memory_at(pointer, access)? };
+        let node = if is_raw { self.reveal_if_allowed(node) } else { node };
+        let word = self.push(Action::Load(memory), node, Bound::up_to(access.width.mask()));
+        self.objects.note_read(pointer.object, self.now());
+        Ok(word)
+    }
+
+    fn memory_at(&mut self, pointer: Pointer, access: Access) -> Traced<Memory> {
+        let (address, alias_class) = (self.address(pointer)?, self.objects.alias_class(pointer.object));
+        Ok(Memory { address, width: access.width, alias_class, is_volatile: access.is_volatile, is_raw_secret: false })
+    }
+
+    pub(super) fn store(&mut self, pointer: Pointer, value: Val, mut access: Access) -> Traced<()> {
+        let (object, at, width) = (pointer.object, pointer.offset, access.width);
+        let info = &self.objects[object];
+        if info.is_read_only {
+            return self.error(Fault::Type, format!("`{}` is constant, but is written", info.name));
+        }
+        access.is_volatile &= !matches!(info.home, Home::Frame { .. }) || info.has_escaped;
+        let value = if value.is_address() && width == Width::W64 { value } else { self.fitted(value, width)?.into() };
+        if pointer.index.is_some() {
+            let int = self.int(value)?;
+            return self.store_indexed(pointer, int, access);
+        }
+        self.check_bounds(pointer, width.bytes())?;
+        self.settle(object)?;
+        // Computing an address can put this very object in memory, so that comes first.
+        let int = if self.contents(object).is_resident || !value.is_address() { Some(self.int(value)?) } else { None };
+        let node = match int {
+            Some(int) => self.node_of(int),
+            None => self.public_input(),
+        };
+        let replaced = self.carve(object, at, width.bytes())?;
+        let mut store = None;
+        if self.contents(object).is_resident {
+            let int = int.map_or_else(|| self.int(value), Ok)?;
+            let old = self.prepare_overwrite(pointer, width, replaced)?;
+            store = Some(self.emit_store(pointer, int, access, old)?).filter(|_| !access.is_volatile);
+            self.objects.note_write(object, self.now(), value.is_address() || access.is_pointer);
+        }
+        let cell =
+            Cell { value: Some(value), time: self.now(), is_written: true, store, ..Cell::unwritten(width, node) };
+        self.contents(object).cells.insert(at, cell);
+        Ok(())
+    }
+
+    pub(super) fn fitted(&mut self, value: Val, width: Width) -> Traced<Int> {
+        let int = self.int(value)?;
+        Ok(self.truncate(int, width))
+    }
+
+    /// What a store over these cells replaces.
+    fn prepare_overwrite(&mut self, pointer: Pointer, width: Width, mut cells: Pieces) -> Traced<Option<Node>> {
+        if let [(_, cell)] = cells[..]
+            && cell.width == width
+        {
+            return Ok(self.remove_needless_store(pointer.object, cell).unwrap_or(Some(cell.node)));
+        }
+        // Cells that are safe one by one need not be safe together, so each goes on its own.
+        if cells.len() > 1 {
+            for (at, cell) in &cells {
+                if self.out.graph.has_secret(cell.node) {
+                    self.emit_store(
+                        Pointer { offset: *at, ..pointer },
+                        Int::Known(0),
+                        plain(cell.width),
+                        Some(cell.node),
+                    )?;
+                }
+            }
+            cells.retain(|(_, cell)| !self.out.graph.has_secret(cell.node));
+        }
+        Ok((!cells.is_empty()).then(|| self.compose_node(&cells, pointer.offset, width)))
+    }
+
+    /// Returns what the cell held before that store.
+    fn remove_needless_store(&mut self, object: ObjectId, cell: Cell) -> Option<Option<Node>> {
+        let store =
+            cell.store.filter(|store| store.0 >= self.steps.barrier.max(self.objects.last_possible_read(object)))?;
+        let Action::Store { old, .. } = *self.action(store) else { return None };
+        self.out.steps[store.0 as usize].action = Action::Nothing;
+        Some(old)
+    }
+
+    pub(super) fn emit_store(
+        &mut self,
+        pointer: Pointer,
+        value: Int,
+        access: Access,
+        old: Option<Node>,
+    ) -> Traced<Temp> {
+        let memory = self.memory_at(pointer, access)?;
+        let node = self.node_of(value);
+        Ok(self.push(Action::Store { memory, value: value.argument(), old }, node, Bound::exactly(0)).temp)
+    }
+
+    /// Gives a local its place in the frame, and stores its cells there.
+    pub(super) fn make_resident(&mut self, object: ObjectId) -> Traced<()> {
+        if std::mem::replace(&mut self.contents(object).is_resident, true) {
+            return Ok(());
+        }
+        self.reserve_frame(object)?;
+        let cells = self.contents(object).cells.clone();
+        self.charge(cells.len() as u64)?;
+        for (at, cell) in cells {
+            let int = self.int(cell.value.expect("it is not in memory yet"))?;
+            self.emit_store(Pointer::to(object, None).plus(at), int, plain(cell.width), None)?;
+            let (node, time) = (self.node_of(int), self.now());
+            self.contents(object).cells.insert(at, Cell { node, time, ..cell });
+        }
+        Ok(())
+    }
+
+    /// Makes a range unreadable. What is in memory stays there, and still counts when it is overwritten.
+    pub(super) fn forget(&mut self, object: ObjectId, at: i64, bytes: u64) -> Traced<()> {
+        self.settle(object)?;
+        let cells = self.carve(object, at, bytes)?;
+        let contents = self.contents(object);
+        if contents.is_resident {
+            contents
+                .cells
+                .extend(cells.into_iter().map(|(at, cell)| (at, Cell { value: None, defined: Defined::No, ..cell })));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,154 @@
+//! Copying, filling and wiping memory, one cell at a time: a wider move could put two shares, or two
+//! bytes under one mask, in one register.
+
+use hdd_masking::Width;
+
+use super::access::plain;
+use super::cells::{Defined, widest};
+use super::layout::Scalar;
+use super::object::{Home, ObjectId};
+use super::value::{Int, Pointer, Val};
+use super::{Traced, Tracer};
+use crate::cfg::Access;
+
+impl Tracer<'_> {
+    pub(super) fn copy_memory(&mut self, to: Val, from: Val, size: Val) -> Traced<()> {
+        self.each_size(size, &mut |tracer, size| match size {
+            0 => Ok(()),
+            _ => tracer
+                .through(to, &mut |tracer, to| tracer.through(from, &mut |tracer, from| tracer.copy(to, from, size))),
+        })
+    }
+
+    pub(super) fn copy(&mut self, to: Pointer, from: Pointer, size: u64) -> Traced<()> {
+        self.prepare_bulk(to, size)?;
+        let layout_start = self.prepare_bulk(from, size)?;
+        let may_overlap = self.objects.alias_class(to.object) == self.objects.alias_class(from.object);
+        let mut pending = Vec::new();
+        let mut done = 0;
+        while done < size {
+            let (access, is_set) = self.next_piece(from.object, layout_start + done as i64, size - done)?;
+            let value =
+                if is_set || from.index.is_some() { Some(self.load(from.plus(done as i64), access)?) } else { None };
+            pending.push((to.plus(done as i64), value, access));
+            done += access.width.bytes();
+            if may_overlap && done < size {
+                continue;
+            }
+            for (to, value, access) in pending.drain(..) {
+                match value {
+                    Some(value) => self.store(to, value, access)?,
+                    None if to.index.is_none() && self.objects[to.object].input.is_none() => {
+                        self.forget(to.object, to.offset, access.width.bytes())?
+                    }
+                    None => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks a range, and returns the offset at which to look for the widths of its cells.
+    fn prepare_bulk(&mut self, pointer: Pointer, size: u64) -> Traced<i64> {
+        let start = if pointer.index.is_some() { self.reach(pointer, Width::W8)?.0.first } else { pointer.offset };
+        self.check_bounds(Pointer { offset: start, ..pointer }, size)?;
+        self.charge(size)?;
+        self.settle(pointer.object)?;
+        Ok(start)
+    }
+
+    /// The access that takes the next cell or gap, and whether there is anything to read.
+    fn next_piece(&mut self, object: ObjectId, at: i64, most: u64) -> Traced<(Access, bool)> {
+        self.charge(1)?;
+        if self.constant_at(object, at, widest(at, most)).is_some() {
+            return Ok((plain(widest(at, most)), true));
+        }
+        let pieces = self.pieces(object, at, most.min(8))?;
+        let room = match pieces.first() {
+            Some(&(start, cell)) if start <= at => {
+                let width = if start == at && cell.width.bytes() <= most {
+                    cell.width
+                } else {
+                    widest(at - start, most.min(cell.width.bytes() - (at - start) as u64))
+                };
+                let is_pointer = width == Width::W64
+                    && (cell.value.is_some_and(Val::is_address) || self.scalar_at(object, at) == Scalar::Pointer);
+                let is_set = cell.defined != Defined::No || self.contents(object).written_by.is_some();
+                return Ok((Access { is_pointer, ..plain(width) }, is_set));
+            }
+            Some(&(start, _)) => (start - at) as u64,
+            None => most,
+        };
+        Ok(match self.scalar_at(object, at) {
+            Scalar::Pointer if room >= 8 => (Access { is_pointer: true, ..plain(Width::W64) }, true),
+            Scalar::Padding if self.objects[object].input.is_some() => (plain(Width::W8), false),
+            // Reading it is an error unless it is merely unset.
+            _ => (
+                plain(widest(at, room)),
+                self.objects[object].input.is_some() || self.contents(object).written_by.is_some(),
+            ),
+        })
+    }
+
+    fn scalar_at(&self, object: ObjectId, at: i64) -> Scalar {
+        self.objects[object].input.as_ref().map_or(Scalar::Integer, |input| self.contract.scalar_at(input, at))
+    }
+
+    pub(super) fn fill_memory(&mut self, to: Val, byte: Val, size: Val) -> Traced<()> {
+        let byte = self.fitted(byte, Width::W8)?;
+        self.each_size(size, &mut |tracer, size| match size {
+            0 => Ok(()),
+            _ => tracer.through(to, &mut |tracer, to| tracer.fill(to, byte, size)),
+        })
+    }
+
+    pub(super) fn fill(&mut self, to: Pointer, byte: Int, size: u64) -> Traced<()> {
+        self.prepare_bulk(to, size)?;
+        let mut done = 0;
+        while done < size {
+            let at = to.plus(done as i64);
+            let (value, width) = match byte {
+                Int::Known(byte) if to.index.is_none() => {
+                    let width = self.next_piece(to.object, at.offset, size - done)?.0.width;
+                    (Val::Known(byte * (width.mask() / 0xff)), width)
+                }
+                _ => (byte.into(), Width::W8),
+            };
+            self.charge(1)?;
+            self.store(at, value, plain(width))?;
+            done += width.bytes();
+        }
+        Ok(())
+    }
+
+    /// Zeroes what the entry left in an object that is not public.
+    pub(super) fn wipe(&mut self, start: Pointer) -> Traced<()> {
+        let object = start.object;
+        self.settle(object)?;
+        let Some(contents) = self.memory.get(&object).filter(|contents| contents.is_resident).cloned() else {
+            return Ok(());
+        };
+        let graph = &self.out.graph;
+        let is_callers = matches!(self.objects[object].home, Home::Incoming(_));
+        let cells =
+            contents.cells.iter().filter(|(_, cell)| !graph.is_public(cell.node) && (cell.is_written || !is_callers));
+        let cells: Vec<_> =
+            cells.map(|(&at, cell)| (at, cell.width, graph.has_secret(cell.node).then_some(cell.node))).collect();
+        self.charge(cells.len() as u64)?;
+        let mut rest = &cells[..];
+        while let [(at, width, secret), ..] = *rest {
+            // Masks alone show nothing, however many go at once.
+            let adjoining = rest.iter().take(8).scan(at, |end, &(start, width, secret)| {
+                (start == *end && secret.is_none()).then(|| *end += width.bytes() as i64).map(|()| *end)
+            });
+            let (count, width) = match adjoining.enumerate().find(|&(_, end)| end == at + 8) {
+                Some((last, _)) => (last + 1, Width::W64),
+                None => (1, width),
+            };
+            self.emit_store(Pointer { offset: at, ..start }, Int::Known(0), plain(width), secret)?;
+            rest = &rest[count..];
+        }
+        self.contents(object).cells.clear();
+        Ok(())
+    }
+}
