@@ -90,6 +90,8 @@ pub struct Integer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Rank {
     Bool,
+    /// `char`, which is signed, and yet not the type `signed char`.
+    PlainChar,
     Char,
     Short,
     Int,
@@ -146,6 +148,8 @@ pub enum Attribute {
     NoReturn,
     Weak,
     Hidden,
+    /// A constructor or destructor: it runs although nothing calls it.
+    Constructor,
     /// `__asm__("name")`.
     LinkName(Symbol),
     Unsupported(&'static str),

@@ -27,6 +27,7 @@ impl Keywords {
         match (self.noun.unwrap_or(sym::INT), self.longs, self.is_short) {
             (sym::VOID, 0, false) => Some(BaseType::Void),
             (sym::BOOL, 0, false) => integer(Rank::Bool),
+            (sym::CHAR, 0, false) if self.signed.is_none() => integer(Rank::PlainChar),
             (sym::CHAR, 0, false) => integer(Rank::Char),
             (sym::INT, 0, true) => integer(Rank::Short),
             (sym::INT, 0, false) => integer(Rank::Int),
@@ -158,9 +159,7 @@ impl Parser<'_> {
                     "vector_size" | "ext_vector_type" => attributes.push(Attribute::Unsupported("vector types")),
                     "mode" => attributes.push(Attribute::Unsupported("the `mode` attribute")),
                     "cleanup" => attributes.push(Attribute::Unsupported("the `cleanup` attribute")),
-                    "constructor" | "destructor" => {
-                        attributes.push(Attribute::Unsupported("constructors and destructors"))
-                    }
+                    "constructor" | "destructor" => attributes.push(Attribute::Constructor),
                     "alias" | "ifunc" | "weakref" => attributes.push(Attribute::Unsupported("symbol aliases")),
                     "naked" | "ms_abi" | "interrupt" => {
                         attributes.push(Attribute::Unsupported("other calling conventions"))

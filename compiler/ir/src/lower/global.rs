@@ -1,0 +1,312 @@
+//! File scope, linkage, and everything else that has static storage.
+
+use std::sync::Arc;
+
+use hdd_syntax::ast::{self, Attribute, Declaration, Declarator, FunctionDefinition, Initializer, Rank};
+use hdd_syntax::ast::{Specifiers, Storage, TypeName};
+use hdd_syntax::contract::Clause;
+use hdd_syntax::{Fault, Problem, Span, Symbol};
+
+use super::function::{Context, parameters};
+use super::place::Place;
+use super::type_name::attributes;
+use super::types::{Kind, Length, Type};
+use super::{Item, Lowered, Lowerer, Meaning, type_error, unsupported};
+use crate::cfg::{Data, Definition, Linkage};
+
+/// A function or a static object, with all that its declarations have said so far.
+pub(super) struct Global<'u> {
+    pub name: Symbol,
+    /// The name that the linker sees.
+    pub symbol: Symbol,
+    pub ty: Type,
+    pub span: Span,
+    align: u32,
+    pub is_static: bool,
+    /// Whether some declaration is more than `inline`.
+    pub is_external: bool,
+    is_weak: bool,
+    is_hidden: bool,
+    /// Declared only by being called.
+    pub is_implicit: bool,
+    /// It is all zeros unless a definition comes.
+    is_tentative: bool,
+    pub never_returns: bool,
+    pub definition: Option<&'u FunctionDefinition>,
+    /// The parameters of each declaration, with the clauses above it.
+    pub prototypes: Vec<(&'u [TypeName], &'u [Clause])>,
+}
+
+impl Global<'_> {
+    pub fn linkage(&self) -> Linkage {
+        match self {
+            Global { is_static: true, .. } | Global { is_external: false, .. } => Linkage::Local,
+            Global { is_weak: true, .. } => Linkage::Weak,
+            Global { is_hidden: true, .. } => Linkage::Hidden,
+            _ => Linkage::Global,
+        }
+    }
+}
+
+pub(super) fn element_type(unit_size: u8) -> Type {
+    match unit_size {
+        1 => Type::CHAR,
+        2 => Type::integer(Rank::Short, false),
+        _ => Type::INT,
+    }
+}
+
+impl<'u> Lowerer<'u> {
+    pub(super) fn item(&mut self, item: &'u ast::Item) {
+        match item {
+            ast::Item::Function(definition, clauses) => self.function(definition, clauses),
+            ast::Item::Declaration(declaration, clauses) => self.file_declaration(declaration, clauses),
+            ast::Item::StaticAssert(condition) => {
+                let failure = self.static_assert(condition).err();
+                self.module.problems.extend(failure.map(|it| *it).filter(|it| it.fault != Fault::Unsupported));
+            }
+            &ast::Item::Assembly(span) => {
+                let name = Symbol::new("asm.block");
+                self.add_invalid_data(name, Linkage::Global, span, &unsupported(span, "assembly at file scope"));
+            }
+        }
+    }
+
+    fn file_declaration(
+        &mut self,
+        Declaration { specifiers, declarators }: &'u Declaration,
+        mut clauses: &'u [Clause],
+    ) {
+        let at = declarators.first().map_or(Span::default(), |(declarator, _)| declarator.name.span);
+        let base = self.base_type(specifiers, at);
+        if let (Err(problem), []) = (&base, &declarators[..]) {
+            self.fail_declaration(hdd_syntax::sym::EMPTY, problem);
+        }
+        for (declarator, initializer) in declarators {
+            let name = declarator.name;
+            self.context = Context::of(name.symbol);
+            let clauses = std::mem::take(&mut clauses);
+            let declared = base.clone().and_then(|base| {
+                let ty = self.declared_type(base, specifiers, declarator)?;
+                if self.types.varies(self.types.pointee(ty).unwrap_or(ty)) {
+                    return Err(type_error(name.span, "at file scope, the length of an array must be a constant"));
+                }
+                if specifiers.storage == Storage::Typedef {
+                    return self.typedef(ty, specifiers, declarator);
+                }
+                let index = self.declare_global(ty, specifiers, declarator)?;
+                if self.types.function(ty).is_some() {
+                    self.globals[index].prototypes.push((parameters(declarator), clauses));
+                } else if initializer.is_some() || specifiers.storage != Storage::Extern {
+                    self.define_object(index, initializer.as_ref(), name.span)?;
+                }
+                Ok(())
+            });
+            if let Err(problem) = declared {
+                self.fail_declaration(name.symbol, &problem);
+                let is_function = matches!(declarator.derivations.last(), Some(ast::Derivation::Function { .. }));
+                let is_alias = attributes(specifiers, declarator).any(|it| matches!(it, Attribute::Unsupported(_)));
+                if specifiers.storage == Storage::Default && (!is_function || is_alias) {
+                    self.add_invalid_data(name.symbol, Linkage::Global, name.span, &problem);
+                }
+            }
+        }
+    }
+
+    /// What hdd does not support is an error only where it is used.
+    pub(super) fn fail_declaration(&mut self, name: Symbol, problem: &Problem) {
+        self.bind_broken(name, problem);
+        if problem.fault != Fault::Unsupported && self.module.problems.last() != Some(problem) {
+            self.module.problems.push(problem.clone());
+        }
+    }
+
+    /// Merges a declaration with the earlier ones of that name.
+    pub(super) fn declare_global(
+        &mut self,
+        ty: Type,
+        specifiers: &Specifiers,
+        declarator: &Declarator,
+    ) -> Lowered<usize> {
+        let name = declarator.name;
+        let index = self.global_named(name.symbol, ty, name.span);
+        let earlier = &self.globals[index];
+        if !earlier.is_implicit && !self.types.are_compatible(earlier.ty, ty) {
+            return Err(type_error(name.span, format!("`{}` was declared before with another type", name.symbol)));
+        }
+        let says_less = match self.types.function(ty) {
+            Some(function) => function.parameters.is_none() && !earlier.is_implicit,
+            None => matches!(self.types.kind(ty), Kind::Array(_, Length::Unknown)),
+        };
+        let align = self.alignment(attributes(specifiers, declarator))?;
+        let global = &mut self.globals[index];
+        if !says_less {
+            global.ty = ty;
+        }
+        global.align = global.align.max(align.unwrap_or(1));
+        global.is_implicit = false;
+        global.is_static |= specifiers.storage == Storage::Static;
+        global.is_external |= !specifiers.is_inline || specifiers.storage == Storage::Extern;
+        for attribute in attributes(specifiers, declarator) {
+            match attribute {
+                Attribute::NoReturn => global.never_returns = true,
+                Attribute::Weak => global.is_weak = true,
+                Attribute::Hidden => global.is_hidden = true,
+                &Attribute::LinkName(symbol) if !self.module.index.contains_key(&global.symbol) => {
+                    global.symbol = symbol
+                }
+                _ => {}
+            }
+        }
+        self.names.bind(name.symbol, Meaning::Global(index));
+        Ok(index)
+    }
+
+    pub(super) fn global_named(&mut self, name: Symbol, ty: Type, span: Span) -> usize {
+        self.global_index.get(&name).copied().unwrap_or_else(|| self.add_global(name, ty, span))
+    }
+
+    pub(super) fn add_global(&mut self, name: Symbol, ty: Type, span: Span) -> usize {
+        self.global_index.insert(name, self.globals.len());
+        self.globals.push(Global {
+            name,
+            symbol: name,
+            ty,
+            span: span.shifted(self.code.base),
+            align: 1,
+            is_static: false,
+            is_external: false,
+            is_weak: false,
+            is_hidden: false,
+            is_implicit: false,
+            is_tentative: false,
+            never_returns: false,
+            definition: None,
+            prototypes: Vec::new(),
+        });
+        self.globals.len() - 1
+    }
+
+    pub(super) fn static_local(
+        &mut self,
+        name: ast::Name,
+        ty: Type,
+        align: Option<u32>,
+        initializer: Option<&Initializer>,
+    ) -> Lowered<()> {
+        if self.types.varies(ty) {
+            return Err(type_error(name.span, "the length of a static array must be a constant"));
+        }
+        let mut symbol = Symbol::new(&format!("{}.{}", self.context.owner, name.symbol));
+        if self.global_index.contains_key(&symbol) {
+            symbol = Symbol::new(&format!("{}.{}", self.literal_name(), name.symbol));
+        }
+        let index = self.add_global(symbol, ty, name.span);
+        self.globals[index].align = align.unwrap_or(1);
+        self.names.bind(name.symbol, Meaning::Global(index));
+        self.define_object(index, initializer, name.span)
+    }
+
+    fn define_object(&mut self, index: usize, initializer: Option<&Initializer>, span: Span) -> Lowered<()> {
+        let global = &mut self.globals[index];
+        global.is_tentative = true;
+        let Some(initializer) = initializer else { return Ok(()) };
+        let (symbol, ty, align) = (global.symbol, global.ty, global.align);
+        if self.module.index.contains_key(&symbol) {
+            return Err(type_error(span, format!("`{}` is defined twice", global.name)));
+        }
+        global.span = span.shifted(self.code.base);
+        self.globals[index].ty = self.add_data(symbol, ty, align, initializer, span);
+        Ok(())
+    }
+
+    /// Returns the type, with the length that the initialiser gives an array.
+    fn add_data(&mut self, name: Symbol, ty: Type, align: u32, initializer: &Initializer, span: Span) -> Type {
+        let was_static = std::mem::replace(&mut self.context.is_static, true);
+        let image = self.unevaluated(|it| it.image(ty, initializer, span));
+        self.context.is_static = was_static;
+        let ty = image.as_ref().map_or(ty, |image| image.ty);
+        let mut data = self.zeroed_data(name, ty, align);
+        data.is_const = ty.qualifiers.is_const && !ty.qualifiers.is_volatile;
+        match image {
+            Ok(image) => (data.bytes, data.pointers) = (image.bytes, image.pointers),
+            Err(problem) => data.invalid = Some(problem.relocate(drop)),
+        }
+        self.add_item(Definition::Data(Arc::new(data)), span.shifted(self.code.base), Vec::new());
+        ty
+    }
+
+    fn zeroed_data(&self, name: Symbol, ty: Type, align: u32) -> Data {
+        let size = self.types.size(ty).unwrap_or(0);
+        // The ABI lets other compilers count on this.
+        let least = if size >= 16 && matches!(self.types.kind(ty), Kind::Array(..)) { 16 } else { 1 };
+        let align = self.types.align(ty).max(align).max(least);
+        let (bytes, pointers) = (Vec::new(), Vec::new());
+        Data { name, linkage: Linkage::Local, size, align, is_const: false, bytes, pointers, invalid: None }
+    }
+
+    fn add_invalid_data(&mut self, name: Symbol, linkage: Linkage, span: Span, problem: &Problem) {
+        let data =
+            Data { linkage, invalid: Some(problem.clone().relocate(drop)), ..self.zeroed_data(name, Type::BYTE, 1) };
+        self.add_item(Definition::Data(Arc::new(data)), span, Vec::new());
+    }
+
+    /// The first definition of a name stands.
+    pub(super) fn add_item(&mut self, definition: Definition, name_span: Span, spans: Vec<Span>) {
+        let item = Item { definition, name_span, spans };
+        self.module.index.entry(item.name()).or_insert_with(|| {
+            self.module.items.push(item);
+            self.module.items.len() - 1
+        });
+    }
+
+    /// Counted within the owner, so that an edit elsewhere renames nothing.
+    fn literal_name(&mut self) -> Symbol {
+        loop {
+            self.context.literal_count += 1;
+            let name = Symbol::new(&format!("{}.{}", self.context.owner, self.context.literal_count));
+            if !self.module.index.contains_key(&name) {
+                return name;
+            }
+        }
+    }
+
+    pub(super) fn string_literal(&mut self, bytes: &[u8], unit_size: u8, span: Span) -> Place {
+        let length = Length::Fixed((bytes.len() / usize::from(unit_size)) as u64 + 1);
+        let (name, ty) = (self.literal_name(), self.types.array_of(element_type(unit_size), length));
+        let data =
+            Data { is_const: true, bytes: bytes.to_vec(), align: unit_size.into(), ..self.zeroed_data(name, ty, 1) };
+        self.add_item(Definition::Data(Arc::new(data)), span.shifted(self.code.base), Vec::new());
+        Place::at(self.code.symbol_address(name, span), ty)
+    }
+
+    pub(super) fn static_literal(&mut self, ty: Type, initializer: &Initializer, span: Span) -> Place {
+        let name = self.literal_name();
+        let ty = self.add_data(name, ty, 1, initializer, span);
+        Place::at(self.code.symbol_address(name, span), ty)
+    }
+
+    /// Settles what a later declaration could still have changed.
+    pub(super) fn finish_globals(&mut self) {
+        for index in 0..self.globals.len() {
+            let Global { name, symbol, mut ty, span, align, is_tentative, .. } = self.globals[index];
+            if is_tentative && !self.module.index.contains_key(&symbol) {
+                if let Kind::Array(element, Length::Unknown) = self.types.kind(ty) {
+                    ty = self.types.array_of(element, Length::Fixed(1));
+                }
+                let mut data = self.zeroed_data(symbol, ty, align);
+                if self.types.size(ty).is_none() {
+                    data.invalid = Some(Problem::new(Fault::Type, (), format!("`{name}` is {}", self.types.noun(ty))));
+                }
+                self.add_item(Definition::Data(Arc::new(data)), span, Vec::new());
+            }
+            let linkage = self.globals[index].linkage();
+            let unshared = "the module is not handed out yet";
+            match self.module.index.get(&symbol).map(|&item| &mut self.module.items[item].definition) {
+                Some(Definition::Function(function)) => Arc::get_mut(function).expect(unshared).linkage = linkage,
+                Some(Definition::Data(data)) => Arc::get_mut(data).expect(unshared).linkage = linkage,
+                None => {}
+            }
+        }
+    }
+}
