@@ -1,11 +1,17 @@
 //! The protected back end: `cut`, then for each region `allocate`, `check` and `encode`, then `link`.
+//!
+//! At a border between regions every live value is in a slot, and every register and free slot holds
+//! nothing secret. So regions are allocated and checked apart, in any order. Only [`x86`] knows the target.
 
-use std::sync::Arc;
+mod cut;
+mod liveness;
+mod oracle;
+mod schedule;
+mod x86;
 
-use hdd_ir::trace::Trace;
-use hdd_masking::{Graph, Node, ProverOptions};
-
-use crate::object::Code;
+pub use cut::{Body, Layout, Region, cut};
+use hdd_masking::{Node, ProverOptions};
+pub use x86::{Allocation, Encoded, allocate, check, encode, link};
 
 /// Each model includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -23,36 +29,6 @@ pub struct Options {
     /// Whether BMI1 and BMI2 may be used.
     pub bmi: bool,
     pub prover: ProverOptions,
-}
-
-pub struct Layout {
-    pub regions: Vec<Region>,
-}
-
-/// A stretch of a trace. `window`, `values` and `body` hold no positions, so they can be cache keys.
-pub struct Region {
-    pub window: Arc<Graph>,
-    /// The node of the trace behind each node of the window.
-    pub origins: Vec<Node>,
-    /// The window's node for each of `trace.values[first_value..]`.
-    pub values: Arc<[Node]>,
-    pub first_value: usize,
-    pub body: Arc<Body>,
-    /// The step of the trace behind each step of the body.
-    pub steps: Vec<u32>,
-}
-
-#[derive(Debug, PartialEq, Eq, Hash)]
-pub struct Body {}
-
-/// The instructions of one region, with their registers and slots.
-#[derive(Debug, PartialEq, Eq, Hash)]
-pub struct Allocation {
-    /// The Share relation, without the pairs in which one value is public.
-    pub share: Vec<Overwrite>,
-    pub instruction_count: u32,
-    /// The zeroes that were written to keep a pair apart.
-    pub clear_count: u32,
 }
 
 /// Two values that follow each other in one place. Nodes are the window's, steps the body's.
@@ -74,6 +50,16 @@ pub enum Medium {
     Bus,
 }
 
+impl Model {
+    fn observes(self, medium: Medium) -> bool {
+        match medium {
+            Medium::Register => true,
+            Medium::Memory => self >= Model::Memory,
+            Medium::Bus => self >= Model::Bus,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Violation {
     pub kind: ViolationKind,
@@ -81,52 +67,19 @@ pub struct Violation {
     pub step: u32,
     /// The instruction, and what is wrong with it.
     pub message: String,
+    /// The old and the new value, if proving their XOR safe in the whole trace would settle it.
+    pub pair: Option<(Node, Node)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ViolationKind {
     /// A UKD value or a raw secret shows. `--allow-ukd` tolerates this.
     Unmasked,
+    /// An instruction overwrites its own operand, that is not proved safe, and the target has no other
+    /// form of it. `--allow-ukd` tolerates this.
+    Inseparable,
     /// An overwrite is not proved safe. `--allow-ukd` does not tolerate it; `--no-mitigate` does.
     Pair,
     /// The instructions do not compute the region: a fault in the compiler.
     Miscompiled,
-}
-
-#[derive(Debug, PartialEq, Eq)]
-pub struct Encoded {}
-
-pub fn cut(_trace: &Trace) -> Layout {
-    Layout { regions: Vec::new() }
-}
-
-/// `unsafe_nodes` are the window's nodes whose values are UKD, raw secrets included, in rising order.
-/// The unconstrained allocation does not read them.
-pub fn allocate(_body: &Body, _window: &Graph, _unsafe_nodes: &[Node], _options: Options) -> Allocation {
-    Allocation { share: Vec::new(), instruction_count: 0, clear_count: 0 }
-}
-
-pub fn check(
-    _body: &Body,
-    _window: &Graph,
-    _unsafe_nodes: &[Node],
-    _allocation: &Allocation,
-    _options: Options,
-) -> Vec<Violation> {
-    Vec::new()
-}
-
-pub fn encode(_allocation: &Allocation) -> Encoded {
-    Encoded {}
-}
-
-/// Lays out the frame and joins the regions. The code's marks are steps of the trace.
-pub fn link(
-    _trace: &Trace,
-    _layout: &Layout,
-    _regions: &[(&Allocation, &Encoded)],
-    _options: Options,
-    _with_listing: bool,
-) -> Code {
-    Code::default()
 }

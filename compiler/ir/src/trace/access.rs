@@ -199,6 +199,11 @@ impl Tracer<'_> {
 
     /// What a store over these cells replaces.
     fn prepare_overwrite(&mut self, pointer: Pointer, width: Width, mut cells: Pieces) -> Traced<Option<Node>> {
+        for (_, cell) in cells.iter().filter(|(_, cell)| !cell.is_written) {
+            if self.out.graph.has_secret(cell.node) {
+                self.record(cell.node, cell.width, if cell.is_raw_secret { Role::RawSecret } else { Role::Input });
+            }
+        }
         if let [(_, cell)] = cells[..]
             && cell.width == width
         {
@@ -238,6 +243,10 @@ impl Tracer<'_> {
         old: Option<Node>,
     ) -> Traced<Temp> {
         let memory = self.memory_at(pointer, access)?;
+        // Zero over it would show it, so it must be typed even if nothing read it.
+        if let Some(old) = old.filter(|&old| self.out.graph.has_secret(old)) {
+            self.record(old, access.width, Role::Loaded);
+        }
         let node = self.node_of(value);
         Ok(self.push(Action::Store { memory, value: value.argument(), old }, node, Bound::exactly(0)).temp)
     }
