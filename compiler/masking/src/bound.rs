@@ -22,7 +22,7 @@ impl Bound {
         Bound { bits: self.bits | other.bits, max: self.max.max(other.max) }
     }
 
-    fn within(self, bits: u64) -> Bound {
+    pub(crate) fn within(self, bits: u64) -> Bound {
         let bits = self.bits & bits & Bound::up_to(self.max).bits;
         Bound { bits, max: self.max.min(bits) }
     }

@@ -50,6 +50,7 @@ pub enum Reason {
     DominantMask,
     MaskedOperand,
     FunctionOfSafeValue,
+    PublicChoice,
     Revealed,
     Assumed,
     Rewriting,
@@ -68,8 +69,9 @@ impl Reason {
         match self {
             Reason::NoSecret => "no secret is in its supp",
             Reason::DominantMask => "a mask that occurs once in it makes it uniform",
-            Reason::MaskedOperand => "one operand is safe, and the other has a dom mask that the first lacks",
+            Reason::MaskedOperand => "its operands are safe, and masked independently of each other",
             Reason::FunctionOfSafeValue => "it is a function of one safe value and of public inputs",
+            Reason::PublicChoice => "public inputs choose it among safe values",
             Reason::Revealed => "it is unmasked on purpose, or computed from values that are",
             Reason::Assumed => "it was proved in another part of the function",
             Reason::Rewriting => "no secret is left after cancelling terms and replacing masked terms by their masks",

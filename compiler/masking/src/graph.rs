@@ -35,6 +35,9 @@ pub enum Expr {
     Input(Class, u64),
     /// Any function of everything. Always UKD.
     Unknown(u64),
+    /// In a window, a value whose operands are left out. It may depend on every secret and public
+    /// input, and on the masks that come before it in the graph.
+    Cut,
     Binary(Op, Width, Node, Node),
     /// `(left - right) mod modulus` of two values below the modulus: an arithmetic share.
     SubMod(Node, Node, u32),
@@ -111,6 +114,11 @@ impl Graph {
         self.summaries[node.index()].has_secret
     }
 
+    /// Whether any mask is in its `supp`.
+    pub fn has_random(&self, node: Node) -> bool {
+        self.summaries[node.index()].has_random
+    }
+
     /// Whether it is a function of public inputs alone.
     pub fn is_public(&self, node: Node) -> bool {
         let summary = self.summaries[node.index()];
@@ -137,7 +145,7 @@ impl Graph {
         direct.into_iter().flatten().chain(entries.iter().copied())
     }
 
-    /// A node's value from those of its operands. `None` for an input or an unknown.
+    /// A node's value from those of its operands. `None` for an input, an unknown or a cut.
     pub fn evaluate(&self, node: Node, mut value: impl FnMut(Node) -> u64) -> Option<u64> {
         Some(match self.expr(node) {
             Expr::Const(constant) => constant,
@@ -198,6 +206,7 @@ impl Graph {
                 has_random: class == Class::Random,
             },
             Expr::Unknown(max) => Summary { bound: Bound::up_to(max), has_secret: true, has_random: true },
+            Expr::Cut => Summary { bound: Bound::up_to(u64::MAX), has_secret: true, has_random: true },
             Expr::Binary(op, width, left, right) => {
                 of(left).with(of(right), Bound::of(op, width, of(left).bound, of(right).bound, self.as_const(right)))
             }
@@ -207,6 +216,39 @@ impl Graph {
             Expr::Mux(list, index) => indexed(self.lists[list.0 as usize].1, index),
             Expr::Reveal(operand) => of(operand),
         };
+        self.push(expr, summary)
+    }
+
+    /// Adds `expr`, which stands for `node` of `whole` and keeps what is known of it.
+    pub(crate) fn add_like(&mut self, expr: Expr, whole: &Graph, node: Node) -> Node {
+        self.push(expr, whole.summaries[node.index()])
+    }
+
+    pub(crate) fn add_table_of(&mut self, whole: &Graph, table: TableId) -> TableId {
+        self.tables.push(whole.tables[table.0 as usize].clone());
+        TableId(self.tables.len() as u32 - 1)
+    }
+
+    pub(crate) fn with_capacity(nodes: usize) -> Graph {
+        Graph { exprs: Vec::with_capacity(nodes), summaries: Vec::with_capacity(nodes), ..Graph::default() }
+    }
+
+    pub(crate) fn is_mask(&self, node: Node) -> bool {
+        matches!(self.expr(node), Expr::Input(Class::Random, _))
+    }
+
+    /// Like `operands`, but quicker, and without the entries of a `Mux`.
+    #[inline]
+    pub(crate) fn each_direct_operand(&self, node: Node, mut visit: impl FnMut(Node)) {
+        match self.expr(node) {
+            Expr::Binary(_, _, left, right) | Expr::SubMod(left, right, _) => [left, right].into_iter().for_each(visit),
+            Expr::Select(condition, then, otherwise) => [condition, then, otherwise].into_iter().for_each(visit),
+            Expr::Lookup(_, operand) | Expr::Mux(_, operand) | Expr::Reveal(operand) => visit(operand),
+            Expr::Const(_) | Expr::Input(..) | Expr::Unknown(_) | Expr::Cut => {}
+        }
+    }
+
+    fn push(&mut self, expr: Expr, summary: Summary) -> Node {
         self.exprs.push(expr);
         self.summaries.push(summary);
         Node(self.exprs.len() as u32 - 1)

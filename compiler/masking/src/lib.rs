@@ -3,12 +3,16 @@
 mod bound;
 mod findings;
 mod graph;
+mod matrix;
 mod op;
 mod print;
 mod prover;
+mod rules;
+mod window;
 
 pub use bound::Bound;
 pub use findings::{Advice, Cause, Event, Evidence, Explanation, Loss, Reason, Witness};
 pub use graph::{Class, Expr, Graph, ListId, Node, TableId};
 pub use op::{Op, Width};
-pub use prover::{Effort, Prover, ProverOptions, Type, Verdict, Window, Windows};
+pub use prover::{Effort, Prover, ProverOptions, Type, Verdict};
+pub use window::{Window, Windows};

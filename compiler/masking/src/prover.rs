@@ -55,23 +55,30 @@ pub enum Effort {
 /// Answers questions about one graph, which may be a [`Window`].
 pub struct Prover<'g> {
     graph: &'g Graph,
+    rules: crate::rules::Rules<'g>,
 }
 
 impl<'g> Prover<'g> {
-    pub fn new(graph: &'g Graph, _options: ProverOptions) -> Prover<'g> {
-        Prover { graph }
+    pub fn new(graph: &'g Graph, options: ProverOptions) -> Prover<'g> {
+        Prover { graph, rules: crate::rules::Rules::new(graph, options.paper_rules) }
     }
 
     /// Takes it as given that a value is independent of the secrets: it was proved elsewhere.
-    pub fn assume_safe(&mut self, _node: Node) {}
+    pub fn assume_safe(&mut self, node: Node) {
+        self.rules.assume_safe(node);
+    }
 
     pub fn value(&mut self, node: Node, _effort: Effort) -> Verdict {
-        if self.graph.has_secret(node) { Verdict::Unknown } else { Verdict::Independent }
+        match self.rules.value(node) {
+            Some(_) if self.rules.facts.of(node).covered == self.graph.bound(node).bits.max(1) => Verdict::Uniform,
+            Some(_) => Verdict::Independent,
+            None => Verdict::Unknown,
+        }
     }
 
     /// Whether the XOR of two values is proved independent of the secrets. Symmetric.
     pub fn pair(&mut self, old: Node, new: Node, _effort: Effort) -> bool {
-        old == new || !(self.graph.has_secret(old) || self.graph.has_secret(new))
+        self.rules.pair(old, new)
     }
 
     /// `poll` is called now and then during long work, which it may cancel by unwinding.
@@ -105,29 +112,5 @@ impl<'g> Prover<'g> {
     /// How to make a UKD value safe. The XOR chain that it belongs to is found in the graph.
     pub fn advice(&mut self, _node: Node) -> Option<Advice> {
         None
-    }
-}
-
-/// A part of a graph that stands alone: what holds in it holds in the whole. Its `graph` does not
-/// change with edits far from its roots, so it can be a cache key.
-pub struct Window {
-    pub graph: Graph,
-    /// The node of the whole graph behind each of the window's.
-    pub origins: Vec<Node>,
-}
-
-/// Cuts windows from one graph, each in time proportional to its size.
-pub struct Windows<'g> {
-    graph: &'g Graph,
-}
-
-impl<'g> Windows<'g> {
-    pub fn new(graph: &'g Graph) -> Windows<'g> {
-        Windows { graph }
-    }
-
-    /// The window around `roots`, which may repeat. Each root is replaced by its node in the window.
-    pub fn around(&mut self, _roots: &mut [Node]) -> Window {
-        Window { graph: self.graph.clone(), origins: self.graph.nodes().collect() }
     }
 }
