@@ -51,6 +51,8 @@ pub enum MacroOption {
     /// `NAME`, `NAME=value` or `NAME(x)=value`.
     Define(String),
     Undefine(String),
+    /// A header to read before the file, as `-include` names it.
+    Include(String),
 }
 
 pub struct Include<'a> {

@@ -130,6 +130,7 @@ fn command_line(options: &[MacroOption]) -> Arc<SourceFile> {
     for option in options {
         let _ = match option {
             MacroOption::Undefine(name) => writeln!(text, "#undef {name}"),
+            MacroOption::Include(path) => writeln!(text, "#include \"{path}\""),
             MacroOption::Define(definition) => {
                 let (name, value) = definition.split_once('=').unwrap_or((definition, "1"));
                 writeln!(text, "#define {name} {value}")
