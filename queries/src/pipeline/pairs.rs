@@ -1,0 +1,139 @@
+//! HD pairs: two safe values whose XOR is not proved safe.
+
+use hdd_codegen::protect::{Medium, Overwrite};
+use hdd_ir::trace::{Origin, Value};
+use hdd_masking::{Effort, Graph, Node, Prover, Witness};
+use rustc_hash::FxHashSet;
+
+use super::front::Entry;
+use super::machine::{Job, allocate, jobs};
+use super::tracing::{cut, trace};
+use super::types::prove;
+use crate::db::{Db, Flags};
+use crate::parallel::prefetch;
+use crate::stats::Stage;
+
+/// Up to this many nodes, pairs get a second try on the whole graph, and witnesses. Past it, setting
+/// up that prover after every edit would cost more than all the rest.
+const SMALL_GRAPH: usize = 20_000;
+/// How many pairs may fail that second try before it is given up.
+const FAILED_RETRIES: u32 = 64;
+/// How many pairs are searched for a witness.
+const WITNESSES: usize = 32;
+/// How many pairs `--all-pairs` lists. It counts them all.
+pub(crate) const LISTED_PAIRS: usize = 2000;
+
+#[derive(Default)]
+pub(crate) struct Pairs {
+    pub listed: Vec<Pair>,
+    pub single_count: usize,
+    pub double_count: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Pair {
+    pub old: Node,
+    pub new: Node,
+    /// Where the one replaces the other.
+    pub origin: Origin,
+    pub medium: Medium,
+    pub is_single: bool,
+}
+
+impl Pairs {
+    fn add(&mut self, pair: Pair, room: usize) {
+        *if pair.is_single { &mut self.single_count } else { &mut self.double_count } += 1;
+        if self.listed.len() < room {
+            self.listed.push(pair);
+        }
+    }
+}
+
+/// The overwrites of one allocation that its window does not prove safe. A UKD value has its own error.
+#[salsa::tracked]
+fn pairs<'db>(db: &'db dyn Db, job: Job<'db>) -> Vec<Overwrite> {
+    let _running = db.enter(Stage::Pairs);
+    let (key, poll) = (job.allocation(db), || db.poll());
+    let is_safe = |node: Node| job.unsafe_nodes(db).binary_search(&node).is_err();
+    let mut prover = Prover::new(key.region(db).window(db), key.options(db).prover).with_poll(&poll);
+    key.region(db).values(db).iter().filter(|&&node| is_safe(node)).for_each(|&node| prover.assume_safe(node));
+    let candidates = allocate(db, key).share.iter().filter(|it| is_safe(it.old) && is_safe(it.new));
+    candidates.filter(|it| !is_proved(&mut prover, it.old, it.new, Effort::Rewriting)).copied().collect()
+}
+
+fn is_proved(prover: &mut Prover<'_>, old: Node, new: Node, effort: Effort) -> bool {
+    prover.pair(old, new, Effort::Rules) || (effort > Effort::Rules && prover.pair(old, new, effort))
+}
+
+/// The pairs of the unconstrained allocation, each once.
+#[salsa::tracked(no_eq)]
+pub(crate) fn entry_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Pairs {
+    let _running = db.enter(Stage::EntryPairs);
+    let (trace, jobs) = (&trace(db, entry).trace, jobs(db, entry, false));
+    let (options, poll) = (Flags::get(db).prover(db), || db.poll());
+    prefetch(db, &jobs, |db, &job| _ = pairs(db, job));
+    let mut retries = if is_small(db, &trace.graph) { FAILED_RETRIES.saturating_mul(options.budget) } else { 0 };
+    let (mut prover, mut seen, mut found) = (None, FxHashSet::default(), Pairs::default());
+    for (region, &job) in cut(db, entry).layout.regions.iter().zip(&jobs) {
+        for overwrite in pairs(db, job) {
+            let [old, new] = [overwrite.old, overwrite.new].map(|node| region.origins[node.index()]);
+            if old == new || !seen.insert((old.min(new), old.max(new))) {
+                continue;
+            }
+            if retries > 0 {
+                let prover = prover.get_or_insert_with(|| prove(db, entry).prover(&trace.graph, options, &poll));
+                if is_proved(prover, old, new, Effort::Counting) {
+                    continue;
+                }
+                retries -= 1;
+            }
+            let step = region.steps.get(overwrite.step as usize).or(region.steps.last()).copied().unwrap_or(0);
+            let origin = trace.steps[step as usize].origin;
+            found.add(Pair { old, new, origin, medium: overwrite.place, is_single: overwrite.is_single }, usize::MAX);
+        }
+    }
+    found
+}
+
+fn is_small(db: &dyn Db, graph: &Graph) -> bool {
+    graph.len() <= SMALL_GRAPH.saturating_mul(Flags::get(db).prover(db).budget as usize)
+}
+
+/// As if any value could overwrite any earlier one. The effort falls as the number of pairs grows.
+#[salsa::tracked(no_eq)]
+pub(crate) fn all_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Pairs {
+    let _running = db.enter(Stage::AllPairs);
+    let (trace, typing) = (&trace(db, entry).trace, prove(db, entry));
+    let (graph, options, poll) = (&trace.graph, Flags::get(db).prover(db), || db.poll());
+    let is_candidate = |value: &&Value| !graph.is_public(value.node) && !typing.is_unknown(value.node);
+    let values: Vec<&Value> = trace.values.iter().filter(is_candidate).collect();
+    let effort = match values.len().pow(2) / 2 / options.budget.max(1) as usize {
+        ..=20_000 => Effort::Counting,
+        ..=2_000_000 => Effort::Rewriting,
+        _ => Effort::Rules,
+    };
+    let (mut prover, mut found) = (typing.prover(graph, options, &poll), Pairs::default());
+    for (done, value) in values.iter().enumerate() {
+        db.poll();
+        db.recorder().advance(done + 1, values.len());
+        let (new, origin) = (value.node, value.origin);
+        for old in values[..done].iter().map(|old| old.node).filter(|&old| !is_proved(&mut prover, old, new, effort)) {
+            let is_single = graph.operands(new).any(|operand| operand == old);
+            found.add(Pair { old, new, origin, medium: Medium::Register, is_single }, LISTED_PAIRS);
+        }
+    }
+    found
+}
+
+/// For the first few listed pairs. Apart from them, because `build` shows none.
+#[salsa::tracked]
+pub(crate) fn pair_witnesses<'db>(db: &'db dyn Db, entry: Entry<'db>, of_all_pairs: bool) -> Vec<Option<Witness>> {
+    let _running = db.enter(Stage::PairWitnesses);
+    let listed = &if of_all_pairs { all_pairs(db, entry) } else { entry_pairs(db, entry) }.listed;
+    let (graph, poll) = (&trace(db, entry).trace.graph, || db.poll());
+    if listed.is_empty() || !is_small(db, graph) {
+        return Vec::new();
+    }
+    let mut prover = prove(db, entry).prover(graph, Flags::get(db).prover(db), &poll);
+    listed.iter().take(WITNESSES).map(|pair| prover.pair_witness(pair.old, pair.new)).collect()
+}

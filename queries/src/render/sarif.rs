@@ -1,0 +1,66 @@
+//! `--format sarif`: version 2.1.0, for code scanning.
+
+use std::path::Path;
+
+use hdd_syntax::Place;
+use serde_json::{Value, json};
+
+use crate::{Code, Diagnostic, Report};
+
+pub(super) fn log(report: &Report) -> String {
+    let driver = json!({
+        "name": "hdd",
+        "version": env!("CARGO_PKG_VERSION"),
+        "rules": Code::ALL.iter().copied().map(rule).collect::<Vec<_>>(),
+    });
+    let run = json!({
+        "tool": {"driver": driver},
+        "columnKind": "unicodeCodePoints",
+        "invocations": [{"executionSuccessful": report.status() < 2}],
+        "results": report.diagnostics.iter().map(result).collect::<Vec<_>>(),
+    });
+    let log = json!({"$schema": "https://json.schemastore.org/sarif-2.1.0.json", "version": "2.1.0", "runs": [run]});
+    format!("{log}\n")
+}
+
+fn rule(code: Code) -> Value {
+    json!({
+        "id": code.name(),
+        "shortDescription": {"text": code.summary()},
+        "help": {"text": code.explanation(), "markdown": code.explanation()},
+        "defaultConfiguration": {"level": code.severity().name()},
+    })
+}
+
+fn result(diagnostic: &Diagnostic) -> Value {
+    let lines = std::iter::once(&diagnostic.message).chain(&diagnostic.notes).chain(&diagnostic.help);
+    let related = diagnostic.related.iter().enumerate().map(|(id, related)| {
+        json!({"id": id, "message": {"text": related.message}, "physicalLocation": location(&related.place)})
+    });
+    json!({
+        "ruleId": diagnostic.code.name(),
+        "ruleIndex": diagnostic.code as usize,
+        "level": diagnostic.severity.name(),
+        "message": {"text": lines.map(String::as_str).collect::<Vec<_>>().join("\n")},
+        "locations": [{"physicalLocation": location(&diagnostic.place)}],
+        "relatedLocations": related.collect::<Vec<_>>(),
+    })
+}
+
+fn location(place: &Place) -> Value {
+    let end = Place { start: place.end, ..place.clone() };
+    json!({
+        "artifactLocation": {"uri": uri(&place.file.path)},
+        "region": {"startLine": place.line(), "startColumn": place.column(), "endLine": end.line(), "endColumn": end.column()},
+    })
+}
+
+fn uri(path: &Path) -> String {
+    let escape = |&byte: &u8| match byte {
+        b'/' | b'-' | b'.' | b'_' | b'~' => char::from(byte).to_string(),
+        _ if byte.is_ascii_alphanumeric() => char::from(byte).to_string(),
+        _ => format!("%{byte:02X}"),
+    };
+    let escaped: String = path.as_os_str().as_encoded_bytes().iter().map(escape).collect();
+    if path.is_absolute() { format!("file://{escaped}") } else { escaped }
+}

@@ -1,0 +1,51 @@
+//! The lines that follow the diagnostics: each entry's counts, its values, and the statistics.
+
+use std::fmt::Write;
+
+use super::counted;
+use crate::{Counts, FunctionReport, Report, Stats, type_name};
+
+pub(super) fn functions(report: &Report) -> String {
+    let mut text = String::new();
+    for function in report.functions.iter().filter(|function| function.is_complete) {
+        let rows = function.values.as_deref().unwrap_or_default();
+        let positions: Vec<_> =
+            rows.iter().map(|row| format!("{}:{}:", row.place.file.path.display(), row.place.line())).collect();
+        let width = positions.iter().map(|position| position.chars().count()).max().unwrap_or(0);
+        for (row, position) in rows.iter().zip(positions) {
+            let _ = writeln!(text, "{position:width$} {} {}", type_name(row.kind), row.name);
+        }
+        let _ = writeln!(text, "{}: {}", function.name, function.summary());
+    }
+    text
+}
+
+impl FunctionReport {
+    /// Such as "9 RUD, 4 SID, 0 UKD; 2 pairs (0 hd-single, 2 hd-double)".
+    pub fn summary(&self) -> String {
+        let Counts { rud, sid, ukd, hd_single, hd_double } = self.counts;
+        let mut text = format!("{rud} RUD, {sid} SID, {ukd} UKD; {}", counted(hd_single + hd_double, "leaky pair"));
+        if hd_single + hd_double > 0 {
+            let fate = self.built.map_or("", |built| if built.is_mitigated { " removed" } else { " left in" });
+            let _ = write!(text, "{fate} ({hd_single} single, {hd_double} double)");
+        }
+        if let Some(built) = self.built {
+            let _ = write!(text, "; {}", counted(built.instructions as usize, "instruction"));
+            let _ = match built.is_mitigated {
+                true => write!(text, ", {}", counted(built.clears as usize, "clear")),
+                false => write!(text, ", not protected"),
+            };
+        }
+        text
+    }
+}
+
+pub(super) fn stats(stats: &Stats) -> String {
+    let mut text = format!("{:<15}{:>10}{:>10}{:>10}\n", "query", "executed", "reused", "ms");
+    let rows = stats.stages.iter().map(|stage| (stage.name, stage.executed, stage.reused, stage.time));
+    let total = ("total", stats.executed(), stats.reused(), stats.stages.iter().map(|stage| stage.time).sum());
+    for (name, executed, reused, time) in rows.chain([total]) {
+        let _ = writeln!(text, "{name:<15}{executed:>10}{reused:>10}{:>10.2}", time.as_secs_f64() * 1e3);
+    }
+    text
+}
