@@ -21,8 +21,8 @@ pub enum ClauseKind {
     Empty,
     Invalid,
     Secret(Expr),
+    /// Here and in `Random`: an input, or a call that stands for every call of that function.
     Public(Expr, Option<Range>),
-    /// An input, or a call that stands for every call of that function.
     Random(Expr, Option<Range>),
     Shares(Expr),
     Alias(Expr, Expr),
@@ -39,9 +39,10 @@ pub struct Range {
 }
 
 impl Clause {
-    /// Whether this declares a source of randomness, which belongs to the file and makes no entry.
-    pub fn is_random_function(&self) -> bool {
-        matches!(&self.kind, ClauseKind::Random(Expr { kind: ExprKind::Call(..), .. }, _))
+    /// Whether this is `random f()` or `public f()`, which belongs to the file and makes no entry.
+    pub fn is_about_calls(&self) -> bool {
+        use ClauseKind::{Public, Random};
+        matches!(&self.kind, Random(operand, _) | Public(operand, _) if matches!(operand.kind, ExprKind::Call(..)))
     }
 }
 

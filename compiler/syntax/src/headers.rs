@@ -5,6 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use crate::SourceFile;
 
+pub(crate) const DIRECTORY: &str = "<built-in>";
+
 macro_rules! headers {
     ($($name:literal)*) => { [$(($name, include_str!(concat!("../include/", $name)))),*] };
 }
@@ -18,9 +20,7 @@ const HEADERS: [(&str, &str); 22] = headers![
 pub fn builtin_header(name: &str) -> Option<Arc<SourceFile>> {
     static LEXED: [OnceLock<Arc<SourceFile>>; HEADERS.len()] = [const { OnceLock::new() }; HEADERS.len()];
     let index = HEADERS.iter().position(|(known, _)| *known == name)?;
-    Some(
-        LEXED[index].get_or_init(|| SourceFile::uncached(Path::new("<built-in>").join(name), HEADERS[index].1)).clone(),
-    )
+    Some(LEXED[index].get_or_init(|| SourceFile::uncached(Path::new(DIRECTORY).join(name), HEADERS[index].1)).clone())
 }
 
 pub(crate) fn predefined() -> Arc<SourceFile> {

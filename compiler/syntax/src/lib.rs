@@ -23,7 +23,7 @@ mod unit;
 pub use chunk::{Chunk, split_into_chunks};
 pub use encoding::decode;
 pub use headers::builtin_header;
-pub use problem::{Fault, Problem, did_you_mean};
+pub use problem::{Fault, Problem, did_you_mean, is_typo};
 pub use source::{Place, SourceFile, SourceMap, Span};
 pub use symbol::{Symbol, sym};
 pub use unit::{Environment, Include, MacroOption, Run, RunRequest, Sources, Unit, parse_run, parse_text, parse_unit};

@@ -36,6 +36,15 @@ impl<At> Problem<At> {
     }
 }
 
+/// Whether one name is so like another that it is hardly meant to differ. `and2` and `and3` are.
+pub fn is_typo(word: &str, of: &str) -> bool {
+    let letters = |name: &str| name.replace(|c: char| c.is_ascii_digit(), "");
+    (4..100).contains(&word.len())
+        && word.len().abs_diff(of.len()) <= 3
+        && letters(word) != letters(of)
+        && strsim::damerau_levenshtein(&word.to_lowercase(), &of.to_lowercase()) <= 1 + word.len() / 12
+}
+
 /// Suggests the candidate nearest to a misspelt word, if one is near.
 pub fn did_you_mean<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let lowercase = word.to_lowercase();

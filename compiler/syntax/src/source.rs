@@ -46,6 +46,10 @@ impl SourceFile {
         Arc::new(SourceFile::new(path.as_ref().into(), text.into(), false, |text| Arc::new(Chunk::lex(text))))
     }
 
+    pub fn is_built_in(&self) -> bool {
+        self.path.starts_with(crate::headers::DIRECTORY)
+    }
+
     /// The offset at which each line starts. A line ends at LF, CRLF or a lone CR.
     pub fn line_starts(&self) -> &[u32] {
         self.line_starts.get_or_init(|| {

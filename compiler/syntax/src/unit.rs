@@ -10,7 +10,7 @@ use crate::{Chunk, Place, Problem, SourceFile, SourceMap, Symbol, builtin_header
 
 pub struct Unit {
     pub items: Vec<Item>,
-    /// Clauses that stand above no function, and `random f()` wherever it stands.
+    /// Clauses that stand above no function, and those about calls wherever they stand.
     pub file_clauses: Vec<Clause>,
     /// The clauses that were given apart from the source, in their order. One that does not parse gives none.
     pub outside_clauses: Vec<Vec<Clause>>,
@@ -83,7 +83,7 @@ pub fn parse_unit(
 ) -> Unit {
     let attempt = |use_runs| {
         let preprocessed = preprocess(file, options, outside_clauses, sources, use_runs);
-        let parsed = parse::unit(&preprocessed.stream)?;
+        let mut parsed = parse::unit(&preprocessed.stream)?;
         let mut requests: Vec<RunRequest> = Vec::new();
         for (pending, typedefs) in preprocessed.runs.iter().zip(parsed.typedefs_at_runs) {
             let environment = match requests.last().map(|last| &last.environment) {
@@ -104,7 +104,8 @@ pub fn parse_unit(
             problems.extend(run.problems.iter().map(|problem| problem.clone().relocate(|at| at.shifted(*base))));
         }
         let outside = preprocessed.outside_clauses.iter();
-        let outside_clauses = outside.map(|tokens| parse::clauses(tokens, &mut problems)).collect();
+        let outside_clauses =
+            outside.map(|tokens| parse::clauses(tokens, &mut parsed.typedefs, &mut problems)).collect();
         problems.truncate(limits::REPORTED_PROBLEMS);
         let (items, file_clauses, map) = (parsed.items, parsed.file_clauses, preprocessed.map);
         Some(Unit { items, file_clauses, outside_clauses, runs, problems, map })

@@ -1,10 +1,21 @@
 //! What an entry's clauses say of each byte that it may read. Holds no positions.
 
-use hdd_masking::{Class, Graph, Node, Width};
+mod coverage;
+mod inputs;
+pub(crate) mod layout;
+pub(crate) mod rule;
+mod spelling;
+
+use hdd_masking::{Class, Node, Width};
 use hdd_syntax::Symbol;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-#[derive(Debug, Default, PartialEq, Eq)]
+pub use self::inputs::{InputNames, Inputs};
+use self::layout::{Layout, LayoutId, Layouts};
+use self::rule::Rule;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Contract {
     /// `fix`: a parameter's index and its value, zero-extended from its width.
     pub fixed: Vec<(u32, u64)>,
@@ -12,6 +23,12 @@ pub struct Contract {
     pub aliases: Vec<(u32, u32)>,
     /// The functions that are called rather than followed, those declared for the whole file included.
     pub sources: Vec<Source>,
+    pub(crate) layouts: Layouts,
+    /// Every parameter and global, covered or not.
+    pub(crate) roots: FxHashMap<Root, (Symbol, LayoutId)>,
+    pub(crate) rules: Vec<Rule>,
+    /// The rule and the term of everything that is said about a root.
+    terms: FxHashMap<Root, Vec<(usize, usize)>>,
 }
 
 /// `random f()`, `random f(*out)`, `random f(out[len])`, or the same with `public`.
@@ -19,7 +36,8 @@ pub struct Contract {
 pub struct Source {
     pub function: Symbol,
     pub class: Class,
-    /// The largest value of the result, or of each element written.
+    /// The largest value of the result, or of each element written. `u64::MAX` for a result whose
+    /// type the entry's unit does not declare: it is then as wide as the call says.
     pub max: u64,
     pub fills: Option<Fill>,
 }
@@ -58,7 +76,7 @@ pub struct InputCell {
     pub node: Node,
     /// Covered by `secret`.
     pub is_raw_secret: bool,
-    /// `in first..=last`, each zero-extended from the width, so a signed range may wrap around.
+    /// `public x in first..=last`, each zero-extended from the width, so a signed range may wrap around.
     pub range: Option<(u64, u64)>,
 }
 
@@ -69,46 +87,26 @@ pub struct InputName {
     pub clause: u32,
 }
 
-/// The input nodes of one run of an entry, made as they are asked for.
-pub struct Inputs<'c> {
-    _contract: &'c Contract,
-}
-
-impl<'c> Inputs<'c> {
-    pub fn new(contract: &'c Contract) -> Inputs<'c> {
-        Inputs { _contract: contract }
-    }
-
-    /// The scalar that holds a byte, the same each time it is asked for. `None` if no clause covers
-    /// it, and for pointers, which are public and need no clause.
-    pub fn cell(&mut self, _graph: &mut Graph, _object: &Object, _offset: i64) -> Option<InputCell> {
-        None
-    }
-}
-
 impl Contract {
     /// The size in bytes, where the declaration gives one.
-    pub fn extent(&self, _object: &Object) -> Option<u64> {
-        None
+    pub fn extent(&self, object: &Object) -> Option<u64> {
+        let &(_, layout) = self.roots.get(&object.root)?;
+        match (&object.path[..], &self.layouts[layout]) {
+            ([], _) => self.layouts.size(layout),
+            ([0], &Layout::Pointer(target)) => self.layouts.size(target),
+            _ => None,
+        }
     }
 
-    /// C's spelling of the scalar that holds a byte, such as `ctx->key[3]`, covered or not.
-    pub fn describe(&self, _object: &Object, _offset: i64) -> String {
-        String::new()
-    }
-
-    /// The name of a node that [`Inputs::cell`] made. Spelling waits until a message needs it.
-    pub fn input_name(&self, _names: &InputNames, _node: Node) -> Option<InputName> {
-        None
-    }
-}
-
-/// Where each input node came from.
-#[derive(Debug, Default, PartialEq, Eq)]
-pub struct InputNames {}
-
-impl Inputs<'_> {
-    pub fn into_names(self) -> InputNames {
-        InputNames {}
+    /// A rule that only repeats another is dropped: a header may say what the definition says.
+    pub(crate) fn add_rule(&mut self, rule: Rule) {
+        let mut related = self.terms.get(&rule.terms[0].root).into_iter().flatten();
+        if related.any(|&(other, _)| self.rules[other].says_the_same_as(&rule)) {
+            return;
+        }
+        for (index, term) in rule.terms.iter().enumerate() {
+            self.terms.entry(term.root).or_default().push((self.rules.len(), index));
+        }
+        self.rules.push(rule);
     }
 }

@@ -86,7 +86,7 @@ impl<'u> Lowerer<'u> {
             return self.module.problems.push(*type_error(name.span, format!("`{}` is defined twice", name.symbol)));
         }
         global.definition = Some(definition);
-        global.prototypes.push((parameters(declarator), clauses));
+        global.prototypes.push((declarator, clauses));
         let symbol = global.symbol;
 
         self.code = Code::default();

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use hdd_syntax::ast::{self, Attribute, Declaration, Declarator, FunctionDefinition, Initializer, Rank};
-use hdd_syntax::ast::{Specifiers, Storage, TypeName};
+use hdd_syntax::ast::{Specifiers, Storage};
 use hdd_syntax::contract::Clause;
 use hdd_syntax::{Fault, Problem, Span, Symbol};
 
-use super::function::{Context, parameters};
+use super::function::Context;
 use super::place::Place;
 use super::type_name::attributes;
 use super::types::{Kind, Length, Type};
@@ -33,8 +33,8 @@ pub(super) struct Global<'u> {
     is_tentative: bool,
     pub never_returns: bool,
     pub definition: Option<&'u FunctionDefinition>,
-    /// The parameters of each declaration, with the clauses above it.
-    pub prototypes: Vec<(&'u [TypeName], &'u [Clause])>,
+    /// Each declaration of a function at file scope, with the clauses above it.
+    pub prototypes: Vec<(&'u Declarator, &'u [Clause])>,
 }
 
 impl Global<'_> {
@@ -96,7 +96,7 @@ impl<'u> Lowerer<'u> {
                 }
                 let index = self.declare_global(ty, specifiers, declarator)?;
                 if self.types.function(ty).is_some() {
-                    self.globals[index].prototypes.push((parameters(declarator), clauses));
+                    self.globals[index].prototypes.push((declarator, clauses));
                 } else if initializer.is_some() || specifiers.storage != Storage::Extern {
                     self.define_object(index, initializer.as_ref(), name.span)?;
                 }

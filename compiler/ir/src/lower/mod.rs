@@ -10,12 +10,15 @@ mod call;
 mod choice;
 mod code;
 mod constant;
+mod contract;
 mod expression;
 mod function;
 mod global;
 mod initializer;
 mod local;
+mod outline;
 mod place;
+mod reach;
 mod record;
 mod rotation;
 mod scope;
@@ -32,6 +35,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::code::Code;
 use self::function::Context;
 use self::global::Global;
+pub use self::outline::{FunctionOutline, Outline, Parameter, Reference};
+pub use self::reach::Reach;
 use self::scope::Scopes;
 use self::types::{Type, Types};
 use crate::cfg::{Definition, Reg};
@@ -54,6 +59,7 @@ pub struct Module {
     pub entries: Vec<Entry>,
     /// Faults in declarations and contracts. Those in bodies are [`crate::cfg::Inst::Invalid`].
     pub problems: Vec<Problem>,
+    pub outline: Outline,
 }
 
 #[derive(Debug)]
@@ -75,10 +81,12 @@ pub struct Entry {
 }
 
 /// `owners[i]` is the entry that `unit.outside_clauses[i]` belongs to, or `None` for the whole file.
-pub fn lower_unit(unit: &Unit, _owners: &[Option<Symbol>]) -> Module {
+pub fn lower_unit(unit: &Unit, owners: &[Option<Symbol>]) -> Module {
     let mut lowerer = Lowerer::new(unit);
     unit.items.iter().for_each(|item| lowerer.item(item));
     lowerer.finish_globals();
+    lowerer.contracts(owners);
+    lowerer.outline();
     let mut module = lowerer.module;
     module.problems.truncate(hdd_syntax::limits::REPORTED_PROBLEMS);
     module

@@ -1,16 +1,21 @@
 //! The grammar of contracts.
 
+use rustc_hash::FxHashSet;
+
 use super::{Parsed, Parser};
 use crate::contract::{Clause, ClauseKind, KEYWORDS, Range};
 use crate::token::{Kind, Token};
-use crate::{Fault, Problem, did_you_mean, sym};
+use crate::{Fault, Problem, Symbol, did_you_mean, sym};
 
 /// Parses one comment. Each of its clauses ends with [`Kind::End`].
-pub(crate) fn clauses(tokens: &[Token], problems: &mut Vec<Problem>) -> Vec<Clause> {
+pub(crate) fn clauses(tokens: &[Token], typedefs: &mut FxHashSet<Symbol>, problems: &mut Vec<Problem>) -> Vec<Clause> {
     let mut clauses = Vec::new();
     for line in tokens.split_inclusive(|token| token.kind == Kind::End) {
         let mut parser = Parser::new(line, &[]);
-        match parser.clause_list() {
+        std::mem::swap(&mut parser.typedefs, typedefs);
+        let list = parser.scoped(Parser::clause_list);
+        std::mem::swap(&mut parser.typedefs, typedefs);
+        match list {
             Ok(list) if parser.problems.is_empty() => clauses.extend(list),
             _ => clauses.push(Clause { kind: ClauseKind::Invalid, span: line[0].span() }),
         }

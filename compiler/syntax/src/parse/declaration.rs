@@ -227,7 +227,7 @@ impl Parser<'_> {
             if is_variadic {
                 return Ok(None);
             }
-            if !parser.at_type() && !(is_name_list && parser.at_name()) {
+            if !(parser.at_type() || (is_name_list && parser.at_name())) {
                 return Err(if parser.at_name() { parser.unknown_type() } else { parser.expected("a parameter") });
             }
             let parameter = parser.type_name()?;

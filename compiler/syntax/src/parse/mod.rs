@@ -18,6 +18,7 @@ use crate::{Fault, Problem, Run, Span, Symbol, limits, sym};
 pub(crate) struct ParsedUnit {
     pub items: Vec<Item>,
     pub file_clauses: Vec<Clause>,
+    pub typedefs: FxHashSet<Symbol>,
     pub typedefs_at_runs: Vec<Vec<Symbol>>,
     pub problems: Vec<Problem>,
 }
@@ -36,10 +37,11 @@ pub(crate) fn unit(stream: &Stream) -> Option<ParsedUnit> {
     let last = parser.clauses_up_to(parser.at);
     parser.keep_at_file_scope(last);
     let runs = stream.tokens.iter().filter(|token| token.kind == Kind::Run).count();
-    let Parser { file_clauses, typedefs_at_runs, problems, misplaced_run, .. } = parser;
+    let Parser { file_clauses, typedefs, typedefs_at_runs, problems, misplaced_run, .. } = parser;
     (!misplaced_run && typedefs_at_runs.len() == runs).then_some(ParsedUnit {
         items,
         file_clauses,
+        typedefs,
         typedefs_at_runs,
         problems,
     })
@@ -266,8 +268,8 @@ impl<'a> Parser<'a> {
             && *next <= index
         {
             self.contracts = rest;
-            for clause in clauses(tokens, &mut self.problems) {
-                if clause.is_random_function() { &mut self.file_clauses } else { &mut found }.push(clause);
+            for clause in clauses(tokens, &mut self.typedefs, &mut self.problems) {
+                if clause.is_about_calls() { &mut self.file_clauses } else { &mut found }.push(clause);
             }
         }
         found

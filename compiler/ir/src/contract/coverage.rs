@@ -1,0 +1,123 @@
+//! Which rule covers a byte. A byte that rules disagree on is covered by none.
+
+use smallvec::SmallVec;
+
+use super::layout::{Cursor, Scalar, Step};
+use super::rule::{Distribution, Rule, Values};
+use super::{Contract, Object};
+
+/// The values of index variables that are tried for one byte.
+const FUEL_PER_BYTE: u32 = 1 << 14;
+/// The work of looking for conflicts ahead of time. One that is missed still leaves its byte uncovered.
+const FUEL_PER_CONTRACT: u32 = 1 << 20;
+
+pub(super) struct Cover {
+    pub rule: usize,
+    pub term: usize,
+    pub values: Values,
+    pub scalar: Scalar,
+    /// `None` for a first share, which follows from the others.
+    pub distribution: Option<Distribution>,
+}
+
+/// Two rules, or one rule twice.
+pub(crate) struct Conflict(pub usize, pub usize);
+
+impl Contract {
+    pub(super) fn cover(&self, object: &Object, offset: i64) -> Result<Option<Cover>, Conflict> {
+        self.cover_with(object, offset, &mut 0)
+    }
+
+    fn cover_with(&self, object: &Object, offset: i64, spent: &mut u32) -> Result<Option<Cover>, Conflict> {
+        let mut found: Option<Cover> = None;
+        for &(rule, term) in self.terms.get(&object.root).into_iter().flatten() {
+            let mut fuel = FUEL_PER_BYTE;
+            let cover = self.cover_by(rule, term, Cursor::new(object, offset), &mut fuel);
+            *spent = spent.saturating_add(1 + FUEL_PER_BYTE - fuel);
+            match (&found, cover?) {
+                (Some(first), Some(second)) => {
+                    let agree = (first.scalar, first.distribution) == (second.scalar, second.distribution);
+                    if !agree || first.distribution.is_none() {
+                        return Err(Conflict(first.rule, second.rule));
+                    }
+                }
+                (None, cover) => found = cover,
+                (_, None) => {}
+            }
+        }
+        Ok(found)
+    }
+
+    fn cover_by(
+        &self,
+        index: usize,
+        term: usize,
+        mut cursor: Cursor<'_>,
+        fuel: &mut u32,
+    ) -> Result<Option<Cover>, Conflict> {
+        let rule = &self.rules[index];
+        let mut equations = SmallVec::<[_; 4]>::new();
+        for (step, subscript) in &rule.terms[term].steps {
+            match (step, cursor.take(*step)) {
+                (_, None) => return Ok(None),
+                (Step::Index(_), Some(index)) => equations.push((subscript, index)),
+                _ => {}
+            }
+        }
+        let is_first_share = rule.sum.is_some() && term == 0;
+        let mut solutions = rule.solve(&equations, if is_first_share { 2 } else { 1 }, fuel);
+        if is_first_share && (solutions.len() > 1 || *fuel == 0) {
+            return Err(Conflict(index, index));
+        }
+        let distribution = (!is_first_share).then_some(rule.distribution);
+        Ok(solutions.pop().and_then(|values| {
+            let scalar = self.layouts.scalar(rule.terms[term].layout, cursor)?;
+            Some(Cover { rule: index, term, values, scalar, distribution })
+        }))
+    }
+
+    /// Tries the first places of every rule, and spells the one that is in dispute.
+    pub(crate) fn find_conflict(&self) -> Option<(Conflict, String)> {
+        let mut spent = 0;
+        for (index, rule) in self.rules.iter().enumerate() {
+            if rule.sum.is_none() && self.terms[&rule.terms[0].root].len() == 1 {
+                continue;
+            }
+            for values in rule.samples() {
+                let addresses =
+                    rule.terms.iter().filter_map(|it| Some(self.layouts.first_byte(it.layout, it.address(&values)?)));
+                let mut seen = rustc_hash::FxHashSet::default();
+                for (object, offset) in addresses {
+                    let is_repeated = !seen.insert((object.clone(), offset));
+                    let conflict = self.cover_with(&object, offset, &mut spent).err();
+                    if let Some(conflict) = conflict.or(is_repeated.then_some(Conflict(index, index))) {
+                        return Some((conflict, self.describe(&object, offset)));
+                    }
+                    if spent > FUEL_PER_CONTRACT {
+                        return None;
+                    }
+                }
+            }
+        }
+        None
+    }
+}
+
+impl Rule {
+    pub(crate) fn covers_anything(&self) -> bool {
+        !self.solve(&[], 1, &mut { FUEL_PER_BYTE }).is_empty()
+    }
+
+    /// A few hundred small values of the variables.
+    fn samples(&self) -> impl Iterator<Item = Values> {
+        const MOST: i64 = 1024;
+        let each = 1 << (8 / self.limits().len().clamp(1, 8));
+        let counts: Vec<i64> = self.limits().iter().map(|&limit| limit.clamp(0, each)).collect();
+        let total = counts.iter().fold(1, |total, &count| (total * count).min(MOST));
+        let digits = move |number: i64| {
+            let digit = |rest: &mut i64, &count: &i64| Some(Some(std::mem::replace(rest, *rest / count) % count));
+            counts.iter().scan(number, digit).collect()
+        };
+        (0..total).map(digits).filter(|values| self.is_in_bounds(values))
+    }
+}

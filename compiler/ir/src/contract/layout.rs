@@ -1,0 +1,184 @@
+//! Where the scalars of an input lie, and the way from a root to one of its bytes.
+
+use std::ops::Index;
+
+use hdd_masking::Width;
+use hdd_syntax::Symbol;
+
+use super::Object;
+
+/// As much of a type as finding its scalars needs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Layout {
+    Integer {
+        width: Width,
+        max: u64,
+    },
+    /// Bit-fields and floating point, taken byte by byte.
+    Bytes(u64),
+    /// The target is an array.
+    Pointer(LayoutId),
+    Array {
+        element: LayoutId,
+        dimension: Dimension,
+    },
+    /// Of a union, only its first largest member.
+    Record {
+        members: Vec<(Member, LayoutId)>,
+        size: Option<u64>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct LayoutId(usize);
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Layouts(Vec<Layout>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Dimension {
+    /// `None` if an element has no known end. Everything then counts as the first.
+    pub stride: Option<u64>,
+    pub length: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Member {
+    pub name: Symbol,
+    pub offset: u64,
+    pub size: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Step {
+    /// From a pointer to the array that it points to.
+    Follow,
+    Index(Dimension),
+    Member(Member),
+}
+
+/// The integer that holds a byte.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Scalar {
+    pub offset: i64,
+    pub width: Width,
+    pub max: u64,
+}
+
+impl Index<LayoutId> for Layouts {
+    type Output = Layout;
+
+    fn index(&self, id: LayoutId) -> &Layout {
+        &self.0[id.0]
+    }
+}
+
+impl Layouts {
+    pub fn add(&mut self, layout: Layout) -> LayoutId {
+        self.0.push(layout);
+        LayoutId(self.0.len() - 1)
+    }
+
+    pub fn replace(&mut self, id: LayoutId, layout: Layout) {
+        self.0[id.0] = layout;
+    }
+
+    pub fn size(&self, id: LayoutId) -> Option<u64> {
+        match self[id] {
+            Layout::Integer { width, .. } => Some(width.bytes()),
+            Layout::Bytes(size) => Some(size),
+            Layout::Pointer(_) => Some(8),
+            Layout::Array { dimension, .. } => dimension.stride?.checked_mul(dimension.length?),
+            Layout::Record { size, .. } => size,
+        }
+    }
+
+    /// The next step towards the cursor's byte.
+    pub fn step_towards(&self, id: LayoutId, cursor: &Cursor<'_>) -> Option<(Step, LayoutId)> {
+        match &self[id] {
+            &Layout::Pointer(target) => Some((Step::Follow, target)),
+            &Layout::Array { element, dimension } => Some((Step::Index(dimension), element)),
+            Layout::Record { members, .. } => {
+                let after = members.partition_point(|(member, _)| member.offset as i64 <= cursor.rest);
+                let (member, layout) = members[after.checked_sub(1)?];
+                Some((Step::Member(member), layout))
+            }
+            Layout::Integer { .. } | Layout::Bytes(_) => None,
+        }
+    }
+
+    /// `None` for padding, a pointer, or what is out of bounds.
+    pub fn scalar(&self, mut id: LayoutId, mut cursor: Cursor<'_>) -> Option<Scalar> {
+        while let Some((step, inner)) = self.step_towards(id, &cursor) {
+            cursor.take(step)?;
+            id = inner;
+        }
+        let scalar = match self[id] {
+            Layout::Integer { width, max } => Scalar { offset: cursor.offset.checked_sub(cursor.rest)?, width, max },
+            Layout::Bytes(_) => Scalar { offset: cursor.offset, width: Width::W8, max: Width::W8.mask() },
+            _ => return None,
+        };
+        (cursor.level == cursor.path.len() && u64::try_from(cursor.rest).ok()? < self.size(id)?).then_some(scalar)
+    }
+
+    /// Some byte of an integer in, or reachable from, what lies at an address.
+    pub fn first_byte(&self, mut id: LayoutId, (mut object, mut offset): (Object, i64)) -> (Object, i64) {
+        const MOST_STEPS: usize = 64;
+        for _ in 0..MOST_STEPS {
+            id = match &self[id] {
+                &Layout::Pointer(target) => {
+                    object.path.push(std::mem::take(&mut offset));
+                    target
+                }
+                &Layout::Array { element, .. } => element,
+                Layout::Record { members, .. } if let Some(first) = members.first() => {
+                    let direct = members.iter().find(|&&(_, layout)| !matches!(self[layout], Layout::Pointer(_)));
+                    let &(member, layout) = direct.unwrap_or(first);
+                    offset = offset.saturating_add_unsigned(member.offset);
+                    layout
+                }
+                _ => break,
+            };
+        }
+        (object, offset)
+    }
+}
+
+/// Walks from a root down to one byte.
+#[derive(Clone, Copy)]
+pub(crate) struct Cursor<'a> {
+    path: &'a [i64],
+    offset: i64,
+    /// How many pointers have been followed.
+    level: usize,
+    /// From the start of the current part to the next pointer, or to the byte.
+    rest: i64,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn new(object: &'a Object, offset: i64) -> Cursor<'a> {
+        Cursor { path: &object.path, offset, level: 0, rest: object.path.first().copied().unwrap_or(offset) }
+    }
+
+    /// Returns the index, if the step takes one. `None` if the byte does not lie that way.
+    pub fn take(&mut self, step: Step) -> Option<i64> {
+        match step {
+            Step::Follow if self.rest != 0 || self.level == self.path.len() => None,
+            Step::Follow => {
+                self.level += 1;
+                self.rest = self.path.get(self.level).copied().unwrap_or(self.offset);
+                Some(0)
+            }
+            Step::Index(Dimension { stride: None, .. }) => Some(0),
+            Step::Index(Dimension { stride: Some(stride), length }) => {
+                let index = self.rest.checked_div_euclid(stride as i64)?;
+                self.rest = self.rest.rem_euclid(stride as i64);
+                length.is_none_or(|length| (0..length as i64).contains(&index)).then_some(index)
+            }
+            Step::Member(Member { offset, size, .. }) => {
+                self.rest = self.rest.checked_sub(offset as i64).filter(|&rest| rest >= 0)?;
+                size.is_none_or(|size| self.rest < size as i64).then_some(0)
+            }
+        }
+    }
+}
