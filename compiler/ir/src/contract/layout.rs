@@ -65,6 +65,15 @@ pub(crate) struct Scalar {
     pub max: u64,
 }
 
+/// What a byte is part of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Byte {
+    /// Also what lies out of bounds, so that reading it is an error.
+    Integer,
+    Pointer,
+    Padding,
+}
+
 impl Index<LayoutId> for Layouts {
     type Output = Layout;
 
@@ -119,6 +128,19 @@ impl Layouts {
             _ => return None,
         };
         (cursor.level == cursor.path.len() && u64::try_from(cursor.rest).ok()? < self.size(id)?).then_some(scalar)
+    }
+
+    pub fn byte(&self, mut id: LayoutId, mut cursor: Cursor<'_>) -> Byte {
+        while let Some((step, inner)) = self.step_towards(id, &cursor) {
+            let (is_last_level, is_inside) = (cursor.level == cursor.path.len(), self.size(id) > Some(cursor.rest as u64));
+            match (cursor.take(step), step) {
+                (Some(_), _) => id = inner,
+                (None, Step::Follow) if is_last_level => return Byte::Pointer,
+                (None, Step::Member(_)) if is_last_level && is_inside => return Byte::Padding,
+                (None, _) => break,
+            }
+        }
+        Byte::Integer
     }
 
     /// Some byte of an integer in, or reachable from, what lies at an address.

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 pub use self::inputs::{InputNames, Inputs};
-use self::layout::{Layout, LayoutId, Layouts};
+use self::layout::{Byte, Cursor, Layout, LayoutId, Layouts};
 use self::rule::Rule;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -96,6 +96,16 @@ impl Contract {
             ([0], &Layout::Pointer(target)) => self.layouts.size(target),
             _ => None,
         }
+    }
+
+    /// Whether any clause covers a part of a root, or of what it points to.
+    pub fn mentions(&self, root: Root) -> bool {
+        self.terms.contains_key(&root)
+    }
+
+    pub(crate) fn byte_at(&self, object: &Object, offset: i64) -> Byte {
+        let root = self.roots.get(&object.root);
+        root.map_or(Byte::Integer, |&(_, layout)| self.layouts.byte(layout, Cursor::new(object, offset)))
     }
 
     /// A rule that only repeats another is dropped: a header may say what the definition says.

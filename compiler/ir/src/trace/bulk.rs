@@ -5,11 +5,11 @@ use hdd_masking::Width;
 
 use super::access::plain;
 use super::cells::{Defined, widest};
-use super::layout::Scalar;
 use super::object::{Home, ObjectId};
 use super::value::{Int, Pointer, Val};
 use super::{Traced, Tracer};
 use crate::cfg::Access;
+use crate::contract::layout::Byte;
 
 impl Tracer<'_> {
     pub(super) fn copy_memory(&mut self, to: Val, from: Val, size: Val) -> Traced<()> {
@@ -28,6 +28,8 @@ impl Tracer<'_> {
         let mut done = 0;
         while done < size {
             let (access, is_set) = self.next_piece(from.object, layout_start + done as i64, size - done)?;
+            // No clause covers padding, so a local's copy of it stays unset.
+            let is_set = is_set && (!access.is_partial || self.objects[to.object].input.is_some());
             let value =
                 if is_set || from.index.is_some() { Some(self.load(from.plus(done as i64), access)?) } else { None };
             pending.push((to.plus(done as i64), value, access));
@@ -72,16 +74,16 @@ impl Tracer<'_> {
                     widest(at - start, most.min(cell.width.bytes() - (at - start) as u64))
                 };
                 let is_pointer = width == Width::W64
-                    && (cell.value.is_some_and(Val::is_address) || self.scalar_at(object, at) == Scalar::Pointer);
+                    && (cell.value.is_some_and(Val::is_address) || self.byte_at(object, at) == Byte::Pointer);
                 let is_set = cell.defined != Defined::No || self.contents(object).written_by.is_some();
                 return Ok((Access { is_pointer, ..plain(width) }, is_set));
             }
             Some(&(start, _)) => (start - at) as u64,
             None => most,
         };
-        Ok(match self.scalar_at(object, at) {
-            Scalar::Pointer if room >= 8 => (Access { is_pointer: true, ..plain(Width::W64) }, true),
-            Scalar::Padding if self.objects[object].input.is_some() => (plain(Width::W8), false),
+        Ok(match self.byte_at(object, at) {
+            Byte::Pointer if room >= 8 => (Access { is_pointer: true, ..plain(Width::W64) }, true),
+            Byte::Padding => (Access { is_partial: true, ..plain(Width::W8) }, true),
             // Reading it is an error unless it is merely unset.
             _ => (
                 plain(widest(at, room)),
@@ -90,8 +92,8 @@ impl Tracer<'_> {
         })
     }
 
-    fn scalar_at(&self, object: ObjectId, at: i64) -> Scalar {
-        self.objects[object].input.as_ref().map_or(Scalar::Integer, |input| self.contract.scalar_at(input, at))
+    fn byte_at(&self, object: ObjectId, at: i64) -> Byte {
+        self.objects[object].input.as_ref().map_or(Byte::Integer, |input| self.contract.byte_at(input, at))
     }
 
     pub(super) fn fill_memory(&mut self, to: Val, byte: Val, size: Val) -> Traced<()> {

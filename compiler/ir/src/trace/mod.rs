@@ -15,7 +15,6 @@ mod foreign;
 mod fork;
 mod indexed;
 mod interpret;
-pub mod layout;
 pub mod limits;
 mod merge;
 mod object;
