@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hdd_codegen::object::Code;
 use hdd_codegen::protect::{self, Allocation, Encoded, Options, Violation};
 use hdd_ir::cfg::{Definition, Linkage};
-use hdd_masking::Node;
+use hdd_masking::{Effort, Node};
 use hdd_syntax::{Problem, Symbol};
 
 use super::front::{Entry, UnitKey, definition, linkage};
@@ -14,6 +14,9 @@ use super::types::prove;
 use crate::db::{Db, Flags};
 use crate::parallel::prefetch;
 use crate::stats::Stage;
+
+/// How many pairs that the final check doubts may fail on the whole graph too before that is given up.
+const FAILED_RETRIES: u32 = 16;
 
 #[salsa::interned]
 pub(crate) struct AllocationKey<'db> {
@@ -84,10 +87,20 @@ pub(crate) fn link<'db>(db: &'db dyn Db, entry: Entry<'db>, mitigate: bool, with
     let _running = db.enter(Stage::Link);
     let (jobs, layout) = (jobs(db, entry, mitigate), &cut(db, entry).layout);
     prefetch(db, &jobs, |db, &job| _ = (final_check(db, job), encode(db, job.allocation(db))));
-    let mut violations = Vec::new();
+    let (mut violations, mut prover, poll) = (Vec::new(), None, || db.poll());
+    let mut retries = FAILED_RETRIES;
+    let mut is_proved_on_whole_graph = |old, new| {
+        let whole = || prove(db, entry).prover(&trace(db, entry).trace.graph, Flags::get(db).prover(db), &poll);
+        let is_proved = retries > 0 && prover.get_or_insert_with(whole).pair(old, new, Effort::Counting);
+        retries -= u32::from(retries > 0 && !is_proved);
+        is_proved
+    };
     for (region, &job) in layout.regions.iter().zip(&jobs) {
         let trace_step = |step: u32| region.steps.get(step as usize).or(region.steps.last()).copied().unwrap_or(0);
-        let found = final_check(db, job).iter();
+        let found = final_check(db, job).iter().filter(|violation| {
+            let pair = violation.pair.map(|(old, new)| [old, new].map(|node| region.origins[node.index()]));
+            !pair.is_some_and(|[old, new]| is_proved_on_whole_graph(old, new))
+        });
         violations.extend(found.map(|violation| Violation { step: trace_step(violation.step), ..violation.clone() }));
     }
     let parts: Vec<_> =

@@ -86,7 +86,8 @@ impl<'db> Builder<'db, '_> {
         prefetch(db, &entries, |db, &entry| analysis::prepare(db, entry, PairSearch::Counted));
         let check = CheckOptions { entries: Vec::new(), pairs: PairSearch::Counted, values: options.values };
         entries.iter().for_each(|&entry| analysis::add_entry(db, entry, &check, &mut self.report));
-        if options.allow_ukd {
+        // A trace that stopped short has no steps, so nothing can be built despite its errors.
+        if options.allow_ukd && entries.iter().all(|&entry| !trace(db, entry).trace.is_cut_short) {
             let leaks = self.report.diagnostics.iter_mut().filter(|diagnostic| diagnostic.code.status() == 1);
             leaks.for_each(|diagnostic| diagnostic.severity = Severity::Warning);
         }
@@ -151,6 +152,11 @@ impl<'db> Builder<'db, '_> {
                     "the final check cannot prove an overwrite safe",
                     "a larger `--budget` may prove it; if none does, please report this with the file",
                 ),
+                ViolationKind::Inseparable => (
+                    Code::Unproven,
+                    "this operation overwrites an operand with its result, and that is not proved safe",
+                    "x86-64 has no other form of it: refresh an operand, or raise `--budget`",
+                ),
                 ViolationKind::Unmasked => (
                     Code::Unmasked,
                     "a secret with no mask cannot be kept out of sight here",
@@ -161,7 +167,7 @@ impl<'db> Builder<'db, '_> {
                 Some(origin) => locator.diagnostic(code, origin, message),
                 None => Diagnostic::new(code, locator.entry_place(), message),
             };
-            if violation.kind == ViolationKind::Unmasked && allow_ukd {
+            if matches!(violation.kind, ViolationKind::Unmasked | ViolationKind::Inseparable) && allow_ukd {
                 diagnostic.severity = Severity::Warning;
             }
             if seen.insert((code, diagnostic.place.file.path.clone(), diagnostic.place.line())) {
