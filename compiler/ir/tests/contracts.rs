@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hdd_ir::contract::{Contract, Fill, Inputs, Object, Root, Source};
 use hdd_ir::lower::{Module, lower_unit};
 use hdd_masking::{Class, Expr, Graph, Node, Width};
-use hdd_syntax::{Include, Place, SourceFile, Sources, Symbol, Unit, builtin_header, parse_unit};
+use hdd_syntax::{BuiltInHeaders, Place, SourceFile, Symbol, Unit, parse_unit};
 
 const PRELUDE: &str = "#include <stdint.h>\n#include <stdlib.h>
 typedef uint8_t u8; typedef uint16_t u16; typedef uint32_t u32;
@@ -13,20 +13,13 @@ struct pair { u8 a; u32 b; }; struct node { struct node *next; u16 value; u8 *da
 union state { u8 flag; u32 words[2]; u8 bytes[8]; }; enum { TWO = 2 };
 #define LAST 1\n";
 
-struct BuiltIn;
-
-impl Sources for BuiltIn {
-    fn include(&self, include: &Include<'_>) -> Result<Arc<SourceFile>, String> {
-        builtin_header(include.name).ok_or_else(String::new)
-    }
-}
-
 /// Each outside clause comes with its owner, or with an empty name.
 fn lower(source: &str, outside: &[(&str, &str)]) -> (Unit, Module) {
     let place = |(_, text): &(&str, &str)| Place::new(SourceFile::uncached("hdd.toml", text), 0, text.len());
     let places: Vec<Place> = outside.iter().map(place).collect();
     let owners: Vec<_> = outside.iter().map(|(owner, _)| (!owner.is_empty()).then(|| Symbol::new(owner))).collect();
-    let unit = parse_unit(&SourceFile::uncached("input.c", &format!("{PRELUDE}{source}")), &[], &places, &BuiltIn);
+    let unit =
+        parse_unit(&SourceFile::uncached("input.c", &format!("{PRELUDE}{source}")), &[], &places, &BuiltInHeaders);
     let module = lower_unit(&unit, &owners);
     (unit, module)
 }

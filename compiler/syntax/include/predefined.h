@@ -88,6 +88,7 @@
 #define __has_feature(name) 0
 #define __has_extension(name) 0
 
+typedef long double __float128;
 typedef __int128 __int128_t;
 typedef unsigned __int128 __uint128_t;
 typedef struct { unsigned __gp_offset, __fp_offset; void *__overflow, *__saved; } __builtin_va_list[1];

@@ -1,5 +1,6 @@
 #pragma once
 #include <stddef.h>
+#include <strings.h>
 void *memcpy(void *restrict, const void *restrict, size_t);
 void *memmove(void *, const void *, size_t);
 void *memset(void *, int, size_t);

@@ -11,10 +11,12 @@ macro_rules! headers {
     ($($name:literal)*) => { [$(($name, include_str!(concat!("../include/", $name)))),*] };
 }
 
-const HEADERS: [(&str, &str); 22] = headers![
+const HEADERS: [(&str, &str); 36] = headers![
     "predefined.h" "assert.h" "ctype.h" "errno.h" "float.h" "inttypes.h" "iso646.h" "limits.h" "math.h"
     "stdalign.h" "stdarg.h" "stdbool.h" "stddef.h" "stdint.h" "stdio.h" "stdlib.h" "stdnoreturn.h" "string.h"
-    "time.h" "unistd.h" "sys/random.h" "sys/types.h"
+    "signal.h" "time.h"
+    "alloca.h" "byteswap.h" "endian.h" "fcntl.h" "getopt.h" "malloc.h" "memory.h" "strings.h" "unistd.h"
+    "sys/random.h" "sys/stat.h" "sys/syscall.h" "sys/time.h" "sys/types.h" "immintrin.h" "x86intrin.h"
 ];
 
 pub fn builtin_header(name: &str) -> Option<Arc<SourceFile>> {

@@ -26,4 +26,7 @@ pub use headers::builtin_header;
 pub use problem::{Fault, Problem, did_you_mean, is_typo};
 pub use source::{Place, SourceFile, SourceMap, Span};
 pub use symbol::{Symbol, sym};
-pub use unit::{Environment, Include, MacroOption, Run, RunRequest, Sources, Unit, parse_run, parse_text, parse_unit};
+pub use unit::{
+    BuiltInHeaders, Environment, Include, MacroOption, Run, RunRequest, Sources, Unit, parse_run, parse_text,
+    parse_unit,
+};

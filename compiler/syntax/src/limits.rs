@@ -8,6 +8,8 @@ pub const INCLUDES: usize = 100_000;
 /// Brackets, blocks, declarators, unary operators and macro arguments inside one another.
 pub const NESTING: usize = 1024;
 pub const OPERATORS_PER_EXPRESSION: usize = 20_000;
+/// The arms of one `if ... else if`, or the labels of one statement.
+pub const CHAINED_STATEMENTS: usize = 10_000;
 /// Tokens that macros may produce, and that headers may supply, in one unit.
 pub const EXPANDED_TOKENS: usize = 20_000_000;
 /// The spelling of a token that `#` or `##` makes.

@@ -98,10 +98,13 @@ pub fn parse_unit(
         let mut problems = preprocessed.problems;
         // What follows a fatal problem is only its echo.
         if !preprocessed.was_cut_short {
+            let start = problems.len();
             problems.extend(parsed.problems);
-        }
-        for (base, run) in &runs {
-            problems.extend(run.problems.iter().map(|problem| problem.clone().relocate(|at| at.shifted(*base))));
+            for (base, run) in &runs {
+                problems.extend(run.problems.iter().map(|problem| problem.clone().relocate(|at| at.shifted(*base))));
+            }
+            // Headers lie after the file, but what is wrong in them causes what is wrong in it.
+            problems[start..].sort_by_key(|it| (it.at.start as usize <= file.text.len(), it.at.start));
         }
         let outside = preprocessed.outside_clauses.iter();
         let outside_clauses =
@@ -121,11 +124,14 @@ pub fn parse_run(request: &RunRequest) -> Option<Run> {
 
 /// Parses a text that includes nothing but the built-in headers.
 pub fn parse_text(text: &str) -> Unit {
-    struct BuiltIn;
-    impl Sources for BuiltIn {
-        fn include(&self, include: &Include<'_>) -> Result<Arc<SourceFile>, String> {
-            builtin_header(include.name).ok_or_else(|| format!("cannot find `{}`", include.name))
-        }
+    parse_unit(&SourceFile::uncached("input.c", text), &[], &[], &BuiltInHeaders)
+}
+
+/// A world with no files.
+pub struct BuiltInHeaders;
+
+impl Sources for BuiltInHeaders {
+    fn include(&self, include: &Include<'_>) -> Result<Arc<SourceFile>, String> {
+        builtin_header(include.name).ok_or_else(|| format!("cannot find `{}`", include.name))
     }
-    parse_unit(&SourceFile::uncached("input.c", text), &[], &[], &BuiltIn)
 }

@@ -13,7 +13,8 @@ use crate::cfg::Operand::Const;
 use crate::cfg::{Inst, Operand};
 
 /// These need no `__builtin_` before their names.
-const LIBRARY: [&str; 9] = ["memcpy", "memmove", "memset", "explicit_bzero", "bzero", "alloca", "abs", "labs", "llabs"];
+const LIBRARY: [&str; 10] =
+    ["ffs", "memcpy", "memmove", "memset", "explicit_bzero", "bzero", "alloca", "abs", "labs", "llabs"];
 
 fn exactly<const N: usize>(arguments: &[Expr], span: Span) -> Lowered<&[Expr; N]> {
     arguments.try_into().map_err(|_| wrong_argument_count(N, arguments.len(), span))

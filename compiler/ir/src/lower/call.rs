@@ -53,7 +53,11 @@ impl Lowerer<'_> {
             "strlen" => (Type::SIZE, false),
             "abort" | "exit" => (Type::VOID, true),
             "memcmp" | "strcmp" | "strncmp" | "printf" | "puts" | "putchar" | "free" => (Type::INT, false),
-            _ if plain.is_some() || ["__sync_", "__atomic_"].iter().any(|it| name.as_str().starts_with(it)) => {
+            _ if plain.is_some()
+                || ["__sync_", "__atomic_", "_mm_", "_mm256_", "_mm512_"]
+                    .iter()
+                    .any(|it| name.as_str().starts_with(it)) =>
+            {
                 return Err(unsupported(at, &format!("`{name}`")));
             }
             _ => (Type::INT, false),

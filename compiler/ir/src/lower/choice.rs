@@ -81,13 +81,12 @@ impl Lowerer<'_> {
             return Ok(Value::constant(deciding.into(), Type::INT));
         }
         self.code.place(second);
-        let value = self.scalar(right)?;
+        let truth = |it: &mut Self| it.scalar(right).map(|value| it.truth(value, span));
         if known.is_some() {
-            return Ok(self.truth(value, span));
+            return truth(self);
         }
         let result = self.code.register();
-        let truth = self.truth(value, span);
-        self.code.assign(result, truth.operand, span);
+        self.guarded(|it| truth(it).map(|truth| it.code.assign(result, truth.operand, span)));
         self.code.jump(end, span);
         self.code.place(decided);
         self.code.assign(result, Operand::Const(deciding.into()), span);

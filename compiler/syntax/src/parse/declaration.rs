@@ -118,7 +118,13 @@ impl Parser<'_> {
                 return Err(self.expected("a name"));
             }
             self.declare(declarator.name.symbol, specifiers.storage == Storage::Typedef);
-            let initializer = if self.eat(sym::EQ) { Some(self.initializer()?) } else { None };
+            let (start, span) = (self.at, self.peek().span());
+            let Ok(initializer) = self.eat(sym::EQ).then(|| self.initializer()).transpose() else {
+                // The name stays declared, so that its uses are no further errors.
+                self.recover(start);
+                declarators.push((declarator, Some(Initializer::Expr(Expr { kind: ExprKind::Error, span }))));
+                return Ok(Declaration { specifiers, declarators: declarators.into_iter().collect() });
+            };
             declarators.push((declarator, initializer));
             if !self.eat(sym::COMMA) {
                 break;

@@ -88,6 +88,7 @@ struct Parser<'a> {
     /// Whether an error was found at the end of the tokens.
     ran_out: bool,
     depth: usize,
+    links: usize,
     /// In the outermost expression that is open.
     operators: usize,
     open_expressions: usize,
@@ -110,6 +111,7 @@ impl<'a> Parser<'a> {
             misplaced_run: false,
             ran_out: false,
             depth: 0,
+            links: 0,
             operators: 0,
             open_expressions: 0,
             names: NameUses::default(),
@@ -180,7 +182,7 @@ impl<'a> Parser<'a> {
     fn expected(&mut self, what: &str) -> Reported {
         let token = self.peek();
         self.ran_out |= token.kind == Kind::End;
-        self.misplaced_run |= token.kind == Kind::Run;
+        self.misplaced_run |= token.kind == Kind::Run || self.tokens[self.at.saturating_sub(1)].kind == Kind::Run;
         let spelling: String = token.symbol.as_str().chars().take(40).collect();
         let message = match token.kind {
             Kind::End => format!("expected {what}, but the input ends"),
@@ -254,7 +256,13 @@ impl<'a> Parser<'a> {
             }
             let token = self.bump();
             depth += nesting(&token);
-            if depth <= 0 && matches!(token.symbol, sym::SEMICOLON | sym::RBRACE) {
+            self.misplaced_run |= token.kind == Kind::Run;
+            let is_last = match token.symbol {
+                sym::SEMICOLON => self.tokens[start].symbol != sym::FOR || self.peek().has(LINE_START),
+                sym::RBRACE => !self.is(sym::SEMICOLON),
+                _ => false,
+            };
+            if depth <= 0 && is_last {
                 break;
             }
         }

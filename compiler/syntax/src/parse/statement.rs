@@ -3,8 +3,8 @@
 use super::{Parsed, Parser, Reported};
 use crate::ast::*;
 use crate::contract::ClauseKind;
-use crate::sym;
 use crate::token::{Kind, LINE_START};
+use crate::{limits, sym};
 
 impl Parser<'_> {
     /// block = "{" block-item* "}"
@@ -28,6 +28,9 @@ impl Parser<'_> {
                 statements.push(self.run());
                 continue;
             }
+            if self.at_function_definition() {
+                return statements;
+            }
             line_is_allowed &= !self.peek().has(LINE_START);
             match self.statement() {
                 Ok(statement @ Stmt::Allowed(_)) => {
@@ -47,6 +50,41 @@ impl Parser<'_> {
             self.misplaced(clause);
         }
         statements
+    }
+
+    /// Inside a block, this shows that a `}` is missing.
+    fn at_function_definition(&self) -> bool {
+        if !(self.peek().has(LINE_START) && self.at_type()) {
+            return false;
+        }
+        let (mut depth, mut follows_name, mut is_parameter_list) = (0, false, false);
+        for token in &self.tokens[self.at..] {
+            match token.symbol {
+                sym::LPAREN if depth == 0 => (depth, is_parameter_list) = (1, follows_name),
+                sym::LPAREN => depth += 1,
+                sym::RPAREN if depth > 0 => depth -= 1,
+                sym::LBRACE => return depth == 0 && is_parameter_list,
+                sym::SEMICOLON | sym::EQ | sym::RBRACE => break,
+                _ if depth > 0 => {}
+                _ if is_parameter_list || (token.kind != Kind::Word && token.symbol != sym::STAR) => break,
+                _ => {}
+            }
+            follows_name = token.kind == Kind::Word && !token.symbol.is_keyword();
+        }
+        false
+    }
+
+    /// A statement after `else` or a label: a link in a chain, which may be longer than blocks are deep.
+    fn chained_statement(&mut self) -> Parsed<Stmt> {
+        if self.links >= limits::CHAINED_STATEMENTS {
+            return Err(
+                self.exceed(format!("over {} labels and `else` follow one another", limits::CHAINED_STATEMENTS))
+            );
+        }
+        (self.depth, self.links) = (self.depth - 1, self.links + 1);
+        let statement = self.statement();
+        (self.depth, self.links) = (self.depth + 1, self.links - 1);
+        statement
     }
 
     fn run(&mut self) -> Stmt {
@@ -125,7 +163,7 @@ impl Parser<'_> {
     fn if_statement(&mut self) -> Parsed<Stmt> {
         self.bump();
         let (condition, then) = (self.parenthesized()?, Box::new(self.statement()?));
-        let otherwise = if self.eat(sym::ELSE) { Some(Box::new(self.statement()?)) } else { None };
+        let otherwise = if self.eat(sym::ELSE) { Some(Box::new(self.chained_statement()?)) } else { None };
         Ok(Stmt::If(condition, then, otherwise))
     }
 
@@ -188,7 +226,7 @@ impl Parser<'_> {
             Label::Named(self.name()?)
         };
         self.expect(sym::COLON)?;
-        let statement = if self.is(sym::RBRACE) { Stmt::Empty } else { self.statement()? };
+        let statement = if self.is(sym::RBRACE) { Stmt::Empty } else { self.chained_statement()? };
         Ok(Stmt::Labelled(Box::new((label, statement))))
     }
 

@@ -2,7 +2,7 @@
 
 use crate::ast::{BinaryOp, Expr, ExprKind, UnaryOp};
 use crate::token::{Kind, Token};
-use crate::{Fault, Problem, parse, sym};
+use crate::{Fault, Problem, Symbol, parse, sym};
 
 #[derive(Clone, Copy)]
 struct Number {
@@ -11,8 +11,15 @@ struct Number {
 }
 
 pub(super) fn evaluate(mut tokens: Vec<Token>, directive: Token) -> Result<bool, Problem> {
-    for word in tokens.iter_mut().filter(|token| token.kind == Kind::Word) {
-        *word = word.respelt(Kind::Number, sym::ZERO);
+    for token in &mut tokens {
+        match token.kind {
+            Kind::Word => *token = token.respelt(Kind::Number, sym::ZERO),
+            // `0xffffffff` is unsigned only where `int` is narrower.
+            Kind::Number if token.symbol.as_str().len() >= 10 && !token.symbol.as_str().contains(['l', 'L']) => {
+                token.symbol = Symbol::new(&format!("{}L", token.symbol));
+            }
+            _ => {}
+        }
     }
     tokens.push(Token::marker(Kind::End, tokens.last().unwrap_or(&directive).span().end));
     Ok(value(&parse::lone_expression(&tokens)?, true)?.bits != 0)

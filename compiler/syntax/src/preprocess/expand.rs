@@ -209,7 +209,7 @@ impl Expander {
                 && definition.is_variadic
                 && let Some(inside) = va_opt(&body[at + 1..])
             {
-                if arguments.last().is_some_and(|rest| !rest.is_empty()) {
+                if arguments.last().is_some_and(|rest| !self.expand_apart(rest, feed).is_empty()) {
                     self.substitute(definition, inside, arguments, call, out, feed);
                 }
                 at += inside.len() + 2;
@@ -252,12 +252,16 @@ fn va_opt(tokens: &[Token]) -> Option<&[Token]> {
 }
 
 pub(super) fn spelling(tokens: &[Token]) -> String {
+    join(tokens, |token, text| *text += token.symbol.as_str())
+}
+
+fn join(tokens: &[Token], write: impl Fn(&Token, &mut String)) -> String {
     let mut text = String::new();
     for token in tokens.iter().filter(|token| token.kind != Kind::Contract) {
         if token.has(AFTER_SPACE) && !text.is_empty() {
             text.push(' ');
         }
-        text += token.symbol.as_str();
+        write(token, &mut text);
         if text.len() > limits::TOKEN_BYTES {
             break;
         }
@@ -266,7 +270,11 @@ pub(super) fn spelling(tokens: &[Token]) -> String {
 }
 
 fn stringize(tokens: &[Token]) -> String {
-    format!("\"{}\"", spelling(tokens).replace('\\', "\\\\").replace('"', "\\\""))
+    let escape = |token: &Token, text: &mut String| match token.kind {
+        Kind::String | Kind::Character => *text += &token.symbol.as_str().replace('\\', "\\\\").replace('"', "\\\""),
+        _ => *text += token.symbol.as_str(),
+    };
+    format!("\"{}\"", join(tokens, escape))
 }
 
 fn spell(kind: Kind, text: String, at: Token, feed: &mut impl Feed) -> Token {

@@ -4,6 +4,8 @@ mod condition;
 mod directive;
 mod expand;
 mod macros;
+#[cfg(test)]
+mod tests;
 
 use std::fmt::Write;
 use std::path::Path;
@@ -109,8 +111,10 @@ impl Stream {
         self.contracts.push((self.tokens.len(), expand_clauses(token.symbol.as_str(), token.start, feed)));
     }
 
+    /// Not if a contract waits for the next one.
     fn ends_statement(&self) -> bool {
         self.tokens.last().is_some_and(|last| last.symbol == sym::SEMICOLON || last.kind == Kind::Run)
+            && self.contracts.last().is_none_or(|(next, _)| *next < self.tokens.len())
     }
 }
 

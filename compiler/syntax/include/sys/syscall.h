@@ -1,0 +1,3 @@
+#pragma once
+#define SYS_getrandom 318
+#define __NR_getrandom 318
