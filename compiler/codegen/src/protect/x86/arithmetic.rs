@@ -309,16 +309,22 @@ impl Allocator<'_> {
 
     fn divide(&mut self, op: Op, width: Width, dividend: Argument, divisor: Argument) -> Reg {
         let is_signed = matches!(op, Op::DivSigned | Op::RemSigned);
+        self.locked |= RAX.bit();
         self.claim(RDX, Content::Public);
         self.clear(RDX);
-        self.evict(RAX);
+        if self.registers[RAX.index()].holder.is_some_and(|temp| dividend.temp() != Some(temp) || !self.is_dying(temp) || dividend == divisor) {
+            self.vacate(RAX);
+        }
         self.place_in(RAX, dividend);
         let divisor = self.argument_in_register(divisor);
         if is_signed {
             self.emit(Inst::SignFill(width));
         }
         self.emit(Inst::Divide { is_signed, width, divisor });
-        [RAX, RDX].into_iter().for_each(|reg| self.registers[reg.index()].content = Content::Residue);
+        for reg in [RAX, RDX] {
+            self.unbind(reg);
+            self.registers[reg.index()].content = Content::Residue;
+        }
         if matches!(op, Op::Div | Op::DivSigned) { RAX } else { RDX }
     }
 
@@ -371,6 +377,7 @@ impl Allocator<'_> {
 
     /// Puts the secret's address in rsi and frees rdi, as `movs` needs them.
     fn point_at_secret(&mut self, secret: Temp) {
+        self.locked |= RDI.bit();
         self.claim(RSI, Content::Public);
         self.claim(RDI, Content::Public);
         let Operand::Mem(address) = self.locate(secret) else { unreachable!("it is in no register") };

@@ -201,7 +201,7 @@ impl<'a> Allocator<'a> {
 
     /// The same for a register that an instruction dictates.
     pub fn claim(&mut self, reg: Reg, new: Content) {
-        self.evict(reg);
+        self.vacate(reg);
         if !self.may_follow(Medium::Register, self.registers[reg.index()].content, new, Effort::Rules) {
             self.separate(reg);
         }
@@ -247,8 +247,24 @@ impl<'a> Allocator<'a> {
         self.home(temp).slot.is_some() || self.liveness.is_folded(temp)
     }
 
+    /// Locks a register, and moves its temp to another if one is to spare.
+    pub fn vacate(&mut self, reg: Reg) {
+        self.locked |= reg.bit();
+        let is_needed = |&temp: &Temp| self.liveness.next_use(temp, self.at).is_some() && self.poisoned & reg.bit() == 0;
+        match self.registers[reg.index()].holder.filter(is_needed) {
+            Some(temp) if (self.free_registers() & SCRATCH).count_ones() > 1 => {
+                let locked = self.locked;
+                let to = self.copy_of(temp, None);
+                self.locked = locked;
+                self.unbind(reg);
+                self.bind(temp, to);
+            }
+            _ => self.evict(reg),
+        }
+    }
+
     /// Empties a register of its temp, which is stored if it is still needed.
-    pub fn evict(&mut self, reg: Reg) {
+    fn evict(&mut self, reg: Reg) {
         let Some(temp) = self.registers[reg.index()].holder else { return };
         if self.liveness.next_use(temp, self.at).is_some() || self.body.step(temp).outlives_region {
             self.spill(temp);
