@@ -4,7 +4,8 @@ mod support;
 
 use support::{Project, errors};
 
-const HEADERS: &str = "#include <assert.h>\n#include <stdint.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n";
+const HEADERS: &str =
+    "#include <assert.h>\n#include <stdint.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n";
 
 fn project(source: &str, main: &str) -> Project {
     Project::with(&[("entry.c", &format!("{HEADERS}{source}")), ("main.c", &format!("{HEADERS}{main}"))])
@@ -149,7 +150,8 @@ fn narrow_arithmetic_on_shares_shows_no_carry() {
 #[test]
 fn a_thousand_parameters_and_a_large_frame() {
     let names: Vec<String> = (0..1200).map(|index| format!("p{index}")).collect();
-    let parameters = names.iter().zip(["int8_t", "uint32_t", "int64_t"].iter().cycle()).map(|(name, kind)| format!("{kind} {name}"));
+    let parameters =
+        names.iter().zip(["int8_t", "uint32_t", "int64_t"].iter().cycle()).map(|(name, kind)| format!("{kind} {name}"));
     let parameters = parameters.collect::<Vec<_>>().join(", ");
     let source = format!(
         "// hdd: public {}\nint64_t many({parameters}) {{
@@ -162,7 +164,10 @@ fn a_thousand_parameters_and_a_large_frame() {
         names.join(" * 3ull + ")
     );
     let arguments: Vec<String> = (0..1200).map(|index| (index * 37 % 251 - 100).to_string()).collect();
-    behaves_as_gcc(&source, &format!("int64_t many({parameters});\nint main(void) {{ printf(\"%ld\", many({})); }}", arguments.join(", ")));
+    behaves_as_gcc(
+        &source,
+        &format!("int64_t many({parameters});\nint main(void) {{ printf(\"%ld\", many({})); }}", arguments.join(", ")),
+    );
 }
 
 #[test]
@@ -231,10 +236,19 @@ fn pointers_in_inputs_tables_of_functions_and_the_heap() {
 fn guards_trap() {
     let source = "// hdd: fix n = 2; public rounds in 1..=3, x
         int f(int n, int rounds, int x) { assert(x != 7); while (rounds--) x += n; return x; }";
-    let project = project(source, "int f(int, int, int);\nint main(int, char **v) { return f(atoi(v[1]), atoi(v[2]), atoi(v[3])); }");
+    let project = project(
+        source,
+        "int f(int, int, int);\nint main(int, char **v) { return f(atoi(v[1]), atoi(v[2]), atoi(v[3])); }",
+    );
     project.hdd(&["build", "entry.c", "-o", "entry.o"]).succeeds();
     project.gcc(&["main.c", "entry.o", "-o", "program"]).succeeds();
-    for (arguments, status) in [(["2", "3", "1"], 7), (["3", "3", "1"], -1), (["2", "0", "1"], -1), (["2", "4", "1"], -1), (["2", "1", "7"], -1)] {
+    for (arguments, status) in [
+        (["2", "3", "1"], 7),
+        (["3", "3", "1"], -1),
+        (["2", "0", "1"], -1),
+        (["2", "4", "1"], -1),
+        (["2", "1", "7"], -1),
+    ] {
         project.run(project.path("program"), &arguments).exits(status);
     }
 }
@@ -256,14 +270,30 @@ fn a_leak_on_one_path_is_found() {
 
 #[test]
 fn secrets_may_not_steer() {
-    fails("// hdd: shares a ^ b\nint f(int a, int b) {\n while (a) a = a * 3 + 1; // here\n return 0; }", "secret-branch", "");
-    fails("// hdd: secret k\nint f(const uint8_t *k) {\n static const int T[256] = {1};\n return T[*k]; // here\n}", "secret-address", "");
-    fails("// hdd: shares a[0] ^ a[1]\nvoid f(int a[2]) {\n printf(\"%d %d\", a[0], a[1]); // here\n}", "unproven", "printf");
+    fails(
+        "// hdd: shares a ^ b\nint f(int a, int b) {\n while (a) a = a * 3 + 1; // here\n return 0; }",
+        "secret-branch",
+        "",
+    );
+    fails(
+        "// hdd: secret k\nint f(const uint8_t *k) {\n static const int T[256] = {1};\n return T[*k]; // here\n}",
+        "secret-address",
+        "",
+    );
+    fails(
+        "// hdd: shares a[0] ^ a[1]\nvoid f(int a[2]) {\n printf(\"%d %d\", a[0], a[1]); // here\n}",
+        "unproven",
+        "printf",
+    );
 }
 
 #[test]
 fn mistakes_get_a_located_error() {
-    let in_entry = |body: &str| format!("int foreign(int *);\n// hdd: public n, p\nint f(int n, int p[2], int hidden) {{\nint a[4], x;\n{body} // here\nreturn 0; }}");
+    let in_entry = |body: &str| {
+        format!(
+            "int foreign(int *);\n// hdd: public n, p\nint f(int n, int p[2], int hidden) {{\nint a[4], x;\n{body} // here\nreturn 0; }}"
+        )
+    };
     for (body, code, words) in [
         ("for (;;) {}", "limit", "does not end"),
         ("for (;;) p[0] += p[1];", "limit", "unrolls"),

@@ -9,7 +9,8 @@ pub fn circuit(seed: u64) -> String {
     let mut rng = Rng::with_seed(seed);
     let word = ["uint8_t", "uint16_t", "uint32_t", "uint64_t"][seed as usize / 2 % 4];
     let mut gate = || {
-        let [to, a, b] = [(); 3].map(|()| format!("{}[{}]", if rng.bool() { "io" } else { "local" }, rng.usize(..WIRES)));
+        let [to, a, b] =
+            [(); 3].map(|()| format!("{}[{}]", if rng.bool() { "io" } else { "local" }, rng.usize(..WIRES)));
         match rng.usize(..9) {
             0 | 1 => format!("and({to}, {a}, {b});"),
             2 | 3 => format!("xor({to}, {a}, {b});"),

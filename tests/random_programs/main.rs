@@ -41,7 +41,8 @@ fn random_programs_compute_what_gcc_computes() {
         let project = Project::with(&[("random.c", &source), ("driver.c", &driver)]);
         let expected = project.link_and_run(&["-w", "-fwrapv", "driver.c", "random.c"]);
         assert_eq!(expected.lines().count(), plain::FUNCTIONS);
-        let build = [&["build", "random.c", "--allow-ukd", "--rules", "paper", "--format", "short"], &flags(seed)[..]].concat();
+        let build =
+            [&["build", "random.c", "--allow-ukd", "--rules", "paper", "--format", "short"], &flags(seed)[..]].concat();
         for (extra, output) in [(None, "random.o"), (Some("--no-mitigate"), "random.o"), (Some("-S"), "random.s")] {
             project.hdd(&[&build, extra.as_slice(), &["-o", output]].concat()).succeeds();
             assert_eq!(project.link_and_run(&["driver.c", output]), expected, "seed {seed}, {extra:?}");
@@ -52,9 +53,16 @@ fn random_programs_compute_what_gcc_computes() {
 #[test]
 fn the_comparison_with_gcc_can_fail() {
     let (source, driver) = plain::program(0);
-    let project = Project::with(&[("random.c", &source), ("other.c", &source.replace(" + ", " - ")), ("driver.c", &driver)]);
+    let project = Project::with(&[
+        ("random.c", &source),
+        ("other.c", &source.replace(" * 3ull", " * 5ull")),
+        ("driver.c", &driver),
+    ]);
     project.hdd(&["build", "other.c", "--allow-ukd", "--rules", "paper", "-o", "other.o"]).succeeds();
-    assert_ne!(project.link_and_run(&["driver.c", "other.o"]), project.link_and_run(&["-w", "-fwrapv", "driver.c", "random.c"]));
+    assert_ne!(
+        project.link_and_run(&["driver.c", "other.o"]),
+        project.link_and_run(&["-w", "-fwrapv", "driver.c", "random.c"])
+    );
 }
 
 #[test]
@@ -66,7 +74,9 @@ fn random_gadget_circuits_do_not_leak() {
         let project = Project::with(&[("circuit.c", &source)]);
         // leaksim's emulator has no BMI.
         let model = ["memory", "bus"][seed as usize % 2];
-        let simulate = [&["circuit.c", "circuit.o", "--traces", "150"][..], if model == "bus" { &["--bus"] } else { &[] }].concat();
+        let simulate =
+            [&["circuit.c", "circuit.o", "--traces", "150"][..], if model == "bus" { &["--bus"] } else { &[] }]
+                .concat();
         project.hdd(&["build", "circuit.c", "--model", model, "-o", "circuit.o"]).succeeds();
         project.leaksim(&simulate).succeeds();
         if leaks_without_mitigation == 0 {

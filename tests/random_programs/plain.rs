@@ -67,47 +67,87 @@ impl Generator {
     }
 
     fn function(&mut self, index: usize) -> String {
-        let contract = self.pick(&["public a, b, c, d, e", "random a, b, c, d, e", "shares a[i] ^ a[i + 8], c[i] ^ d[i]; random b, e"]);
-        let mut text = format!("// hdd: {contract}; public p, q, r, s, n in 0..=4\nuint64_t f{index}({PARAMETERS}) {{\n");
+        let contract = self.pick(&[
+            "public a, b, c, d, e",
+            "random a, b, c, d, e",
+            "shares a[i] ^ a[i + 8], c[i] ^ d[i]; random b, e",
+        ]);
+        let mut text =
+            format!("// hdd: {contract}; public p, q, r, s, n in 0..=4\nuint64_t f{index}({PARAMETERS}) {{\n");
         text += "    uint8_t bytes[16] = {1, 2, 3};\n    uint32_t words[16] = {0}, *pointer = words;\n    struct pair two = make(p, r);\n";
         self.variables = 0;
         for _ in 0..self.rng.usize(2..24) {
-            text += &format!("    {} v{} = {};\n", self.pick(&TYPES), self.variables, self.expression(2));
+            let (kind, value) = (self.pick(&TYPES), self.expression(2));
+            text += &format!("    {kind} v{} = {value};\n", self.variables);
             self.variables += 1;
         }
         for _ in 0..self.rng.usize(3..30) {
             text += &format!("    {}\n", self.statement(2));
         }
         let sum: Vec<String> = (0..self.variables).map(|index| format!("v{index} * {}ull", 2 * index + 1)).collect();
-        text + &format!("    return {} + bytes[{}] + words[{}] + two.large;\n}}\n", sum.join(" + "), self.index(), self.index())
+        text + &format!(
+            "    return {} + bytes[{}] + words[{}] + two.large;\n}}\n",
+            sum.join(" + "),
+            self.index(),
+            self.index()
+        )
     }
 
     fn statement(&mut self, depth: usize) -> String {
-        let block = |generator: &mut Self| (0..generator.rng.usize(1..4)).map(|_| generator.statement(depth - 1)).collect::<Vec<_>>().join(" ");
-        match self.rng.usize(if depth == 0 { 5.. 24 } else { 0..24 }) {
+        let block = |generator: &mut Self| {
+            (0..generator.rng.usize(1..4)).map(|_| generator.statement(depth - 1)).collect::<Vec<_>>().join(" ")
+        };
+        match self.rng.usize(if depth == 0 { 5..24 } else { 0..24 }) {
             0 => format!("if ({}) {{ {} }}", self.condition(), block(self)),
             1 => format!("if ({}) {{ {} }} else {{ {} }}", self.condition(), block(self), block(self)),
             2 | 3 => {
                 self.loop_depth += 1;
-                let (counter, bound, body) = (format!("i{}", self.loop_depth), self.pick(&["n", "3", "(q & 1) + 1"]), block(self));
+                let (counter, bound, body) =
+                    (format!("i{}", self.loop_depth), self.pick(&["n", "3", "(q & 1) + 1"]), block(self));
                 self.loop_depth -= 1;
                 format!("for (int {counter} = 0; {counter} < {bound}; {counter}++) {{ {body} }}")
             }
-            4 => format!("switch (n) {{ case 1: {} case 2: {} break; default: {} }}", block(self), block(self), block(self)),
+            4 => format!(
+                "switch (n) {{ case 1: {} case 2: {} break; default: {} }}",
+                block(self),
+                block(self),
+                block(self)
+            ),
             5 => format!("v{} ^= draw();", self.rng.usize(..self.variables)),
             6 => format!("two = make({}, {});", self.expression(1), self.expression(1)),
             7 => format!("pointer = {};", self.pick(&["words", "c", "d"])),
             8 => {
-                let (to, from) = (self.pick(&["a", "bytes", "words", "c", "b"]), self.pick(&["a", "bytes", "words", "d", "b"]));
-                format!("memmove((char *){to} + {}, (char *){from} + {}, {});", self.rng.usize(..8), self.rng.usize(..8), self.pick(&["1", "4", "7", "8", "n"]))
+                let (to, from) =
+                    (self.pick(&["a", "bytes", "words", "c", "b"]), self.pick(&["a", "bytes", "words", "d", "b"]));
+                format!(
+                    "memmove((char *){to} + {}, (char *){from} + {}, {});",
+                    self.rng.usize(..8),
+                    self.rng.usize(..8),
+                    self.pick(&["1", "4", "7", "8", "n"])
+                )
             }
-            9 => format!("memset({}, {}, {});", self.pick(&["a", "bytes", "words", "c"]), self.pick(&["0", "0xa5", "p"]), self.rng.usize(..12)),
-            _ => format!("{} {} {};", self.place(), self.pick(&["=", "=", "^=", "+=", "-=", "|=", "*="]), self.expression(3)),
+            9 => format!(
+                "memset({}, {}, {});",
+                self.pick(&["a", "bytes", "words", "c"]),
+                self.pick(&["0", "0xa5", "p"]),
+                self.rng.usize(..12)
+            ),
+            _ => format!(
+                "{} {} {};",
+                self.place(),
+                self.pick(&["=", "=", "^=", "+=", "-=", "|=", "*="]),
+                self.expression(3)
+            ),
         }
     }
 
     fn condition(&mut self) -> String {
-        format!("{} {} {}", self.pick(&["p", "q & 3", "r", "n", "s % 7"]), self.pick(&["<", "==", "!=", ">=", "&"]), self.pick(&["0", "1", "2", "n", "p"]))
+        format!(
+            "{} {} {}",
+            self.pick(&["p", "q & 3", "r", "n", "s % 7"]),
+            self.pick(&["<", "==", "!=", ">=", "&"]),
+            self.pick(&["0", "1", "2", "n", "p"])
+        )
     }
 
     fn index(&mut self) -> String {
@@ -124,7 +164,11 @@ impl Generator {
         match self.rng.usize(..8) {
             0..4 if self.variables > 0 => format!("v{}", self.rng.usize(..self.variables)),
             4 => format!("two.{}", self.pick(&["small", "large"])),
-            _ => format!("{}[{}]", self.pick(&["a", "b", "c", "d", "e", "bytes", "words", "pointer", "((uint8_t *)c)"]), self.index()),
+            _ => format!(
+                "{}[{}]",
+                self.pick(&["a", "b", "c", "d", "e", "bytes", "words", "pointer", "((uint8_t *)c)"]),
+                self.index()
+            ),
         }
     }
 
@@ -133,7 +177,9 @@ impl Generator {
             return match self.rng.usize(..10) {
                 0 => self.pick(&["p", "q", "r", "s", "n"]).to_string(),
                 1 => format!("TABLE[{}]", self.index()),
-                2 => self.pick(&["0", "1", "255", "0x8000", "3329", "-7", "0xffffffffu", "0x123456789abcdefull"]).to_string(),
+                2 => self
+                    .pick(&["0", "1", "255", "0x8000", "3329", "-7", "0xffffffffu", "0x123456789abcdefull"])
+                    .to_string(),
                 _ => self.place(),
             };
         }

@@ -67,7 +67,11 @@ impl Project {
 
     pub fn command(&self, program: impl AsRef<std::ffi::OsStr>, arguments: &[&str]) -> Command {
         let mut command = Command::new(program);
-        command.args(arguments).current_dir(self.root()).env("XDG_RUNTIME_DIR", self.path(".run")).env_remove("HDD_LOG");
+        command
+            .args(arguments)
+            .current_dir(self.root())
+            .env("XDG_RUNTIME_DIR", self.path(".run"))
+            .env_remove("HDD_LOG");
         command
     }
 
@@ -137,7 +141,12 @@ impl Run {
     /// On either stream.
     #[track_caller]
     pub fn says(self, text: &str) -> Run {
-        assert!(self.stdout.contains(text) || self.stderr.contains(text), "no `{text}` in:\n{}{}", self.stderr, self.stdout);
+        assert!(
+            self.stdout.contains(text) || self.stderr.contains(text),
+            "no `{text}` in:\n{}{}",
+            self.stderr,
+            self.stdout
+        );
         self
     }
 

@@ -132,7 +132,8 @@ impl Layouts {
 
     pub fn byte(&self, mut id: LayoutId, mut cursor: Cursor<'_>) -> Byte {
         while let Some((step, inner)) = self.step_towards(id, &cursor) {
-            let (is_last_level, is_inside) = (cursor.level == cursor.path.len(), self.size(id) > Some(cursor.rest as u64));
+            let (is_last_level, is_inside) =
+                (cursor.level == cursor.path.len(), self.size(id) > Some(cursor.rest as u64));
             match (cursor.take(step), step) {
                 (Some(_), _) => id = inner,
                 (None, Step::Follow) if is_last_level => return Byte::Pointer,

@@ -312,7 +312,10 @@ impl Allocator<'_> {
         self.locked |= RAX.bit();
         self.claim(RDX, Content::Public);
         self.clear(RDX);
-        if self.registers[RAX.index()].holder.is_some_and(|temp| dividend.temp() != Some(temp) || !self.is_dying(temp) || dividend == divisor) {
+        if self.registers[RAX.index()]
+            .holder
+            .is_some_and(|temp| dividend.temp() != Some(temp) || !self.is_dying(temp) || dividend == divisor)
+        {
             self.vacate(RAX);
         }
         self.place_in(RAX, dividend);

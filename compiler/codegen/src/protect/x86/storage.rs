@@ -250,7 +250,8 @@ impl<'a> Allocator<'a> {
     /// Locks a register, and moves its temp to another if one is to spare.
     pub fn vacate(&mut self, reg: Reg) {
         self.locked |= reg.bit();
-        let is_needed = |&temp: &Temp| self.liveness.next_use(temp, self.at).is_some() && self.poisoned & reg.bit() == 0;
+        let is_needed =
+            |&temp: &Temp| self.liveness.next_use(temp, self.at).is_some() && self.poisoned & reg.bit() == 0;
         match self.registers[reg.index()].holder.filter(is_needed) {
             Some(temp) if (self.free_registers() & SCRATCH).count_ones() > 1 => {
                 let locked = self.locked;
