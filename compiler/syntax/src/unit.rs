@@ -106,9 +106,10 @@ pub fn parse_unit(
             // Headers lie after the file, but what is wrong in them causes what is wrong in it.
             problems[start..].sort_by_key(|it| (it.at.start as usize <= file.text.len(), it.at.start));
         }
-        let outside = preprocessed.outside_clauses.iter();
+        let (outside, mut clause_problems) = (preprocessed.outside_clauses.iter(), Vec::new());
         let outside_clauses =
-            outside.map(|tokens| parse::clauses(tokens, &mut parsed.typedefs, &mut problems)).collect();
+            outside.map(|tokens| parse::clauses(tokens, &mut parsed.typedefs, &mut clause_problems)).collect();
+        problems.extend(clause_problems.into_iter().filter(|_| !preprocessed.was_cut_short));
         problems.truncate(limits::REPORTED_PROBLEMS);
         let (items, file_clauses, map) = (parsed.items, parsed.file_clauses, preprocessed.map);
         Some(Unit { items, file_clauses, outside_clauses, runs, problems, map })
