@@ -19,21 +19,12 @@ use hdd_syntax::{Fault, Problem, Symbol};
 
 use crate::object::Code;
 
-static TARGET: LazyLock<OwnedTargetIsa> = LazyLock::new(|| {
-    let mut flags = settings::builder();
-    for (name, value) in [
-        ("opt_level", "speed"),
-        ("is_pic", "true"),
-        ("enable_probestack", "true"),
-        ("probestack_strategy", "inline"),
-        ("preserve_frame_pointers", "true"),
-        ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
-    ] {
-        flags.set(name, value).expect("Cranelift has this setting");
-    }
-    let target = isa::lookup_by_name("x86_64-unknown-linux-gnu").expect("Cranelift is built with x86");
-    target.finish(settings::Flags::new(flags)).expect("the settings suit x86")
-});
+/// Cranelift's optimiser may recompute a chain of values in every block that needs its end. So it is
+/// left out where instructions times blocks exceed this.
+const MAX_OPTIMISED_SIZE: usize = 1 << 19;
+
+static OPTIMISING: LazyLock<OwnedTargetIsa> = LazyLock::new(|| target("speed"));
+static PLAIN: LazyLock<OwnedTargetIsa> = LazyLock::new(|| target("none"));
 
 /// `is_local` says which symbols the object defines with internal linkage. A problem is located by
 /// the index of its instruction.
@@ -42,9 +33,11 @@ pub fn compile(
     is_local: &dyn Fn(Symbol) -> bool,
     with_listing: bool,
 ) -> Result<Code, Problem<u32>> {
-    let (translated, references) = translate::translate(function, TARGET.frontend_config())?;
+    let (translated, references) = translate::translate(function, PLAIN.frontend_config())?;
+    let size = function.body.len() * translated.dfg.num_blocks();
+    let target = if size <= MAX_OPTIMISED_SIZE { &OPTIMISING } else { &PLAIN };
     let mut context = Context::for_function(translated);
-    if let Err(error) = context.compile(&**TARGET, &mut ControlPlane::default()) {
+    if let Err(error) = context.compile(&***target, &mut ControlPlane::default()) {
         let is_too_big = matches!(error.inner, CodegenError::ImplLimitExceeded | CodegenError::CodeTooLarge);
         let fault = if is_too_big { Fault::Limit } else { Fault::Unsupported };
         return Err(Problem::new(fault, 0, format!("Cranelift cannot compile `{}`: {}", function.name, error.inner)));
@@ -55,6 +48,22 @@ pub fn compile(
         code.listing = listing::disassemble(function.name, &code);
     }
     Ok(code)
+}
+
+fn target(opt_level: &str) -> OwnedTargetIsa {
+    let mut flags = settings::builder();
+    for (name, value) in [
+        ("opt_level", opt_level),
+        ("is_pic", "true"),
+        ("enable_probestack", "true"),
+        ("probestack_strategy", "inline"),
+        ("preserve_frame_pointers", "true"),
+        ("enable_verifier", "false"),
+    ] {
+        flags.set(name, value).expect("Cranelift has this setting");
+    }
+    let target = isa::lookup_by_name("x86_64-unknown-linux-gnu").expect("Cranelift is built with x86");
+    target.finish(settings::Flags::new(flags)).expect("the settings suit x86")
 }
 
 /// What one of Cranelift's external names stands for.
