@@ -36,6 +36,16 @@ impl Project {
         Project::with(&[(name, &case(name))])
     }
 
+    /// With a copy of each file in these directories of the repository.
+    pub fn with_copies(directories: &[&str]) -> Project {
+        let project = Project::new();
+        let entries = directories.iter().flat_map(|directory| std::fs::read_dir(repository(directory)).unwrap());
+        for entry in entries.map(Result::unwrap).filter(|entry| entry.path().is_file()) {
+            std::fs::copy(entry.path(), project.root().join(entry.file_name())).unwrap();
+        }
+        project
+    }
+
     pub fn root(&self) -> &Path {
         self.0.path()
     }
@@ -86,6 +96,12 @@ impl Project {
     /// Adds `--format json`, and returns the document whatever the exit status.
     pub fn hdd_json(&self, arguments: &[&str]) -> Value {
         self.hdd(&[arguments, &["--format", "json"]].concat()).json()
+    }
+
+    /// Runs a shell script that must succeed, with `$HDD` set, and returns what it prints.
+    #[track_caller]
+    pub fn shell(&self, script: &str) -> String {
+        Run::of(self.command("sh", &["-exc", script]).env("HDD", HDD)).succeeds().stdout
     }
 
     pub fn gcc(&self, arguments: &[&str]) -> Run {
