@@ -22,7 +22,12 @@ impl Bound {
         Bound { bits: self.bits | other.bits, max: self.max.max(other.max) }
     }
 
-    pub(crate) fn within(self, bits: u64) -> Bound {
+    /// Every word within its bits, or else every number up to its maximum.
+    pub(crate) fn widened(self) -> Bound {
+        if self == Bound::up_to(self.max) { self } else { Bound::exactly(self.bits) }
+    }
+
+    fn within(self, bits: u64) -> Bound {
         let bits = self.bits & bits & Bound::up_to(self.max).bits;
         Bound { bits, max: self.max.min(bits) }
     }

@@ -1,12 +1,19 @@
 //! Distribution types for masked programs, and the prover behind them. Knows nothing of C or x86.
 
+mod advice;
 mod bound;
+mod budget;
+mod circuit;
+mod count;
+mod diagnose;
+mod extract;
 mod findings;
 mod graph;
 mod matrix;
 mod op;
 mod print;
 mod prover;
+mod rewrite;
 mod rules;
 mod window;
 

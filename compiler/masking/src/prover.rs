@@ -1,6 +1,22 @@
 //! The questions that the rest of the compiler asks.
 
-use crate::{Advice, Cause, Explanation, Graph, Loss, Node, Reason, Width, Witness};
+use rustc_hash::FxHashMap;
+
+use crate::budget::Limits;
+use crate::circuit::{Circuit, Outcome};
+use crate::count::is_plainly_dependent;
+use crate::extract::{Extractor, Reach};
+use crate::rules::Rules;
+use crate::{Graph, Node, Reason, Width, rewrite};
+
+/// How many operations the cones of a question hold, in the order in which they are tried.
+const NEAR: usize = 24;
+const MIDDLE: usize = 96;
+const FAR: [usize; 2] = [384, 1536];
+/// A value that follows this many UKD values in a row gets little effort: the program is refused anyway.
+const HOPELESS: u32 = 4;
+/// The most gates that the cache of outcomes holds.
+const CACHED_GATES: usize = 1 << 18;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Type {
@@ -52,65 +68,251 @@ pub enum Effort {
     Counting,
 }
 
-/// Answers questions about one graph, which may be a [`Window`].
+/// Answers questions about one graph, which may be a [`crate::Window`].
 pub struct Prover<'g> {
-    graph: &'g Graph,
-    rules: crate::rules::Rules<'g>,
+    pub(crate) graph: &'g Graph,
+    pub(crate) options: ProverOptions,
+    pub(crate) limits: Limits<'g>,
+    rules: Option<Rules<'g>>,
+    extractor: Option<Extractor<'g>>,
+    /// What each effort found for values that the rules leave UKD.
+    answers: FxHashMap<(Node, Effort), Answer>,
+    /// For each value that counting leaves UKD, how many UKD values in a row end in it.
+    streaks: FxHashMap<Node, u32>,
+    /// The outcome of each shape of question: by rewriting, and by counting.
+    outcomes: FxHashMap<Circuit, [Option<Outcome>; 2]>,
+    cached_gates: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Answer {
+    pub outcome: Outcome,
+    pub reason: Reason,
+}
+
+/// One way to turn a question into a circuit.
+#[derive(Clone, Copy)]
+enum View {
+    Cone(usize),
+    NormalForm,
 }
 
 impl<'g> Prover<'g> {
     pub fn new(graph: &'g Graph, options: ProverOptions) -> Prover<'g> {
-        Prover { graph, rules: crate::rules::Rules::new(graph, options.paper_rules) }
+        Prover {
+            graph,
+            options,
+            limits: Limits { scale: options.budget.into(), poll: &|| {} },
+            rules: None,
+            extractor: None,
+            answers: FxHashMap::default(),
+            streaks: FxHashMap::default(),
+            outcomes: FxHashMap::default(),
+            cached_gates: 0,
+        }
+    }
+
+    /// `poll` is called now and then during long work, which it may cancel by unwinding.
+    pub fn with_poll(self, poll: &'g dyn Fn()) -> Prover<'g> {
+        Prover { limits: Limits { poll, ..self.limits }, ..self }
     }
 
     /// Takes it as given that a value is independent of the secrets: it was proved elsewhere.
     pub fn assume_safe(&mut self, node: Node) {
-        self.rules.assume_safe(node);
+        if self.rules().assume_safe(node) && !self.answers.is_empty() {
+            self.answers = FxHashMap::default();
+            self.streaks = FxHashMap::default();
+        }
     }
 
-    pub fn value(&mut self, node: Node, _effort: Effort) -> Verdict {
-        match self.rules.value(node) {
-            Some(_) if self.rules.facts.of(node).covered == self.graph.bound(node).bits.max(1) => Verdict::Uniform,
-            Some(_) => Verdict::Independent,
-            None => Verdict::Unknown,
+    pub fn value(&mut self, node: Node, effort: Effort) -> Verdict {
+        match self.answer(node, effort).outcome {
+            Outcome::Uniform(bits) if bits == self.graph.bound(node).bits && bits != 0 => Verdict::Uniform,
+            outcome if outcome.is_proof() => Verdict::Independent,
+            _ => Verdict::Unknown,
         }
     }
 
     /// Whether the XOR of two values is proved independent of the secrets. Symmetric.
-    pub fn pair(&mut self, old: Node, new: Node, _effort: Effort) -> bool {
-        self.rules.pair(old, new)
+    pub fn pair(&mut self, old: Node, new: Node, effort: Effort) -> bool {
+        if self.rules().pair(old, new) {
+            return true;
+        } else if effort == Effort::Rules || self.options.paper_rules {
+            return false;
+        }
+        let roots = [old.min(new), old.max(new)];
+        let difference = self.rules().difference(roots[0], roots[1]);
+        if difference.is_some_and(|difference| self.value(difference, effort) != Verdict::Unknown) {
+            return true;
+        }
+        match self.rewrite(&roots) {
+            Outcome::Unproved | Outcome::OutOfBudget if effort == Effort::Counting => {
+                let streak = self.streak(roots[0]).max(self.streak(roots[1]));
+                self.count(&roots, streak).is_proof()
+            }
+            outcome => outcome.is_proof(),
+        }
     }
 
-    /// `poll` is called now and then during long work, which it may cancel by unwinding.
-    pub fn with_poll(self, _poll: &'g dyn Fn()) -> Prover<'g> {
-        self
+    #[inline]
+    pub(crate) fn rules(&mut self) -> &mut Rules<'g> {
+        self.rules.get_or_insert_with(|| Rules::new(self.graph, self.options.paper_rules))
     }
 
-    /// Ask on the whole graph: a window's cut nodes yield no witness.
-    pub fn witness(&mut self, _node: Node) -> Option<Witness> {
-        None
+    /// The extractor, and the rules once they have typed `roots`.
+    pub(crate) fn extractor(&mut self, roots: &[Node]) -> (&mut Extractor<'g>, &Rules<'g>) {
+        let rules = self.rules.get_or_insert_with(|| Rules::new(self.graph, self.options.paper_rules));
+        roots.iter().for_each(|&root| _ = rules.value(root));
+        (self.extractor.get_or_insert_with(|| Extractor::new(self.graph)), rules)
     }
 
-    pub fn pair_witness(&mut self, _old: Node, _new: Node) -> Option<Witness> {
-        None
+    #[inline]
+    pub(crate) fn answer(&mut self, node: Node, effort: Effort) -> Answer {
+        match self.rules().value(node) {
+            Some(reason) => {
+                let (covered, bits) = (self.rules().facts.of(node).covered, self.graph.bound(node).bits);
+                Answer { outcome: if covered == bits { Outcome::Uniform(bits) } else { Outcome::Independent }, reason }
+            }
+            None if effort == Effort::Rules || self.options.paper_rules => {
+                Answer { outcome: Outcome::Unproved, reason: Reason::NoRule }
+            }
+            None if effort == Effort::Rewriting => self.answer_by_rewriting(node),
+            None => self.answer_by_counting(node),
+        }
     }
 
-    pub fn explain(&mut self, node: Node) -> Explanation {
-        let verdict = self.value(node, Effort::Counting);
-        Explanation { verdict, supp: Vec::new(), unq: Vec::new(), dom: Vec::new(), reason: Reason::NoRule }
+    fn answer_by_rewriting(&mut self, node: Node) -> Answer {
+        if let Some(&answer) = self.answers.get(&(node, Effort::Rewriting)) {
+            return answer;
+        }
+        let mut answer = Answer::new(self.rewrite(&[node]), Reason::Rewriting);
+        let base = self.rules().facts.of(node).base;
+        if !answer.outcome.is_proof() && base != node && self.answer(base, Effort::Rewriting).outcome.is_proof() {
+            answer = Answer::new(Outcome::Independent, Reason::FunctionOfSafeValue);
+        }
+        self.answers.insert((node, Effort::Rewriting), answer);
+        answer
     }
 
-    /// The mistakes among `unknown`, the UKD values, in the order of the graph.
-    pub fn causes(&mut self, unknown: &[Node]) -> Vec<Cause> {
-        unknown.iter().map(|&node| Cause { node, downstream: 0 }).collect()
+    /// Settles the operands first, since they decide how much effort a value is worth.
+    fn answer_by_counting(&mut self, node: Node) -> Answer {
+        let graph = self.graph;
+        let mut pending = vec![node];
+        while let Some(&node) = pending.last() {
+            if self.settled(node).is_some() {
+                pending.pop();
+                continue;
+            }
+            let waiting = pending.len();
+            pending.extend(graph.operands(node).filter(|&operand| self.settled(operand).is_none()));
+            if pending.len() == waiting {
+                self.count_value(node);
+            }
+        }
+        self.settled(node).expect("the loop ends when the value is settled")
     }
 
-    pub fn loss(&mut self, node: Node) -> Loss {
-        Loss { node, masks: Vec::new() }
+    /// The answer of counting, if it is known or needs no counting.
+    fn settled(&mut self, node: Node) -> Option<Answer> {
+        let answer = self.answer(node, Effort::Rewriting);
+        if answer.outcome.is_proof() { Some(answer) } else { self.answers.get(&(node, Effort::Counting)).copied() }
     }
 
-    /// How to make a UKD value safe. The XOR chain that it belongs to is found in the graph.
-    pub fn advice(&mut self, _node: Node) -> Option<Advice> {
-        None
+    fn count_value(&mut self, node: Node) {
+        let streak =
+            self.graph.operands(node).filter_map(|operand| self.streaks.get(&operand).copied()).max().unwrap_or(0);
+        let mut operands = self.graph.operands(node).filter(|&operand| !self.graph.is_public(operand));
+        let only_operand = operands.next().filter(|&first| operands.all(|operand| operand == first));
+        let base = Some(self.rules().facts.of(node).base).filter(|&base| base != node);
+        let is_safe = |source| self.settled(source).is_some_and(|answer| answer.outcome.is_proof());
+        let answer = if only_operand.into_iter().chain(base).any(is_safe) {
+            Answer::new(Outcome::Independent, Reason::FunctionOfSafeValue)
+        } else {
+            match self.answer_by_rewriting(node) {
+                answer if answer.outcome == Outcome::Dependent => answer,
+                _ => Answer::new(self.count(&[node], streak), Reason::Counting),
+            }
+        };
+        // Plain functions of the secrets are how the first shares are made.
+        if !answer.outcome.is_proof() && self.graph.has_random(node) {
+            self.streaks.insert(node, streak + 1);
+        }
+        self.answers.insert((node, Effort::Counting), answer);
+    }
+
+    fn streak(&mut self, node: Node) -> u32 {
+        self.answer(node, Effort::Counting);
+        self.streaks.get(&node).copied().unwrap_or(0)
+    }
+
+    /// Step 2 for the XOR of `roots`.
+    pub(crate) fn rewrite(&mut self, roots: &[Node]) -> Outcome {
+        let views = [View::Cone(NEAR), View::NormalForm, View::Cone(MIDDLE)];
+        let has_masks = roots.iter().any(|&root| self.graph.has_random(root));
+        self.try_views(roots, if has_masks { &views } else { &views[..1] }, false)
+    }
+
+    fn count(&mut self, roots: &[Node], streak: u32) -> Outcome {
+        let far = FAR.map(|reach| View::Cone(self.limits.scaled(reach as u64) as usize));
+        let views = [View::Cone(NEAR), View::Cone(MIDDLE), View::NormalForm, far[0], far[1]];
+        let is_promising = streak < HOPELESS && roots.iter().any(|&root| self.graph.has_random(root));
+        self.try_views(roots, if is_promising { &views } else { &views[..1] }, true)
+    }
+
+    /// `Dependent` only if the value itself is, and not just a view of it.
+    fn try_views(&mut self, roots: &[Node], views: &[View], may_count: bool) -> Outcome {
+        let poll = self.limits.poll;
+        poll();
+        let (mut failure, mut is_complete) = (Outcome::Unproved, false);
+        for &view in views {
+            let (extractor, rules) = self.extractor(roots);
+            let (circuit, is_exact) = match view {
+                View::Cone(_) if is_complete => continue,
+                View::Cone(reach) => {
+                    let cone = extractor.cone(roots, Reach::Operations(reach), rules);
+                    is_complete = cone.is_complete;
+                    (cone.circuit, cone.is_exact)
+                }
+                View::NormalForm if is_complete && failure == Outcome::Unproved => continue,
+                View::NormalForm => match extractor.normal_form(roots, rules, poll) {
+                    Some(circuit) => (circuit, false),
+                    None => continue,
+                },
+            };
+            match self.solve(circuit, may_count) {
+                Outcome::Dependent if is_exact => return Outcome::Dependent,
+                Outcome::Dependent | Outcome::Unproved => {}
+                Outcome::OutOfBudget => failure = Outcome::OutOfBudget,
+                proof => return proof,
+            }
+        }
+        if is_complete { failure } else { Outcome::OutOfBudget }
+    }
+
+    fn solve(&mut self, circuit: Circuit, may_count: bool) -> Outcome {
+        let known = self.outcomes.get(&circuit).copied().unwrap_or_default();
+        if let Some(outcome) = known[usize::from(may_count)].or(known[0].filter(|&known| known == Outcome::Dependent)) {
+            return outcome;
+        }
+        // Sampling a large circuit is much cheaper than normalising it.
+        let is_futile = circuit.gates.len() > MIDDLE && is_plainly_dependent(&circuit);
+        let outcome = if is_futile { Outcome::Dependent } else { rewrite::solve(&circuit, may_count, self.limits) };
+        self.cached_gates += circuit.gates.len();
+        if self.cached_gates > CACHED_GATES {
+            (self.outcomes, self.cached_gates) = (FxHashMap::default(), 0);
+        }
+        self.outcomes.entry(circuit).or_default()[usize::from(may_count)] = Some(outcome);
+        outcome
+    }
+}
+
+impl Answer {
+    fn new(outcome: Outcome, method: Reason) -> Answer {
+        let reason = match outcome {
+            Outcome::Uniform(_) | Outcome::Independent => method,
+            Outcome::Dependent | Outcome::Unproved => Reason::NoProof,
+            Outcome::OutOfBudget => Reason::OutOfBudget,
+        };
+        Answer { outcome, reason }
     }
 }

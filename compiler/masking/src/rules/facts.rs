@@ -77,8 +77,18 @@ impl<'g> Facts<'g> {
         self.sets(node).dom_ranks().map(|rank| self.masks[rank as usize])
     }
 
-    pub fn may_depend(&self, node: Node, mask: Node) -> bool {
-        self.sets(node).meets_dom_of(self.sets(mask))
+    /// Tells whether any of `nodes` may depend on a mask.
+    pub fn joint_supp(&self, nodes: &[Node]) -> impl Fn(Node) -> bool + use<'_, 'g> {
+        let joint = nodes.iter().fold(Sets::default(), |joint, &node| joint.join(self.sets(node)));
+        move |mask| joint.meets_dom_of(self.sets(mask))
+    }
+
+    /// Whether `node` is uniform through a mask that all of `others` lack.
+    pub fn is_independent(&self, node: Node, mut others: impl Iterator<Item = Node>) -> bool {
+        let sets = self.sets(node);
+        let narrow =
+            |dom: Bits, other| Some(dom.without(self.sets(other).supp_at(sets.floor))).filter(|dom| !dom.is_empty());
+        self.of(node).is_uniform && others.try_fold(sets.dom, narrow).is_some()
     }
 
     /// The masks of `node`'s `dom` that are outside `other`'s `supp`.

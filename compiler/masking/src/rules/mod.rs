@@ -29,11 +29,13 @@ impl<'g> Rules<'g> {
         Rules { graph, facts: Facts::new(graph), only_paper, is_assumed, reasons }
     }
 
-    pub fn assume_safe(&mut self, node: Node) {
+    /// Whether that may change an answer given so far.
+    pub fn assume_safe(&mut self, node: Node) -> bool {
         self.is_assumed[node.index()] = true;
         if self.reasons.get(node.index()) == Some(&None) {
             self.reasons.truncate(node.index());
         }
+        node.index() >= self.reasons.len()
     }
 
     #[inline]

@@ -63,15 +63,14 @@ impl Sets {
         Sets { floor, beyond: Beyond::None, supp: bits, dom: bits }
     }
 
-    /// May depend on every mask of a rank below `count`.
+    /// May depend on every mask of a rank below `count`, and on masks that are not in the graph.
     pub fn below(count: u32) -> Sets {
         let floor = floor_for(count);
         let word = |word: usize| match count.saturating_sub((floor + word as u32) * 64) {
             64.. => u64::MAX,
             ranks => (1 << ranks) - 1,
         };
-        let beyond = if floor > 0 { Beyond::Earlier } else { Beyond::None };
-        Sets { floor, beyond, supp: Bits(array::from_fn(word)), dom: Bits::default() }
+        Sets { floor, beyond: Beyond::Earlier, supp: Bits(array::from_fn(word)), dom: Bits::default() }
     }
 
     pub fn of_unknown() -> Sets {
