@@ -100,7 +100,11 @@ impl Lexer<'_> {
     }
 
     fn word(&mut self, rest: &[u8]) {
-        let length = rest.iter().position(|&byte| !is_word_byte(byte)).unwrap_or(rest.len());
+        let mut length = rest.iter().position(|&byte| !is_word_byte(byte)).unwrap_or(rest.len());
+        if rest.get(length).is_some_and(|byte| !byte.is_ascii()) {
+            let is_end = |c: char| !(c.is_alphanumeric() || c == '_' || c == '$');
+            length = self.text[self.at..].find(is_end).unwrap_or(rest.len());
+        }
         match (rest.get(length), &rest[..length]) {
             (Some(b'"' | b'\''), b"L" | b"u" | b"U" | b"u8") => self.quoted(rest, length),
             _ => self.push_spelt(Kind::Word, length),
@@ -136,6 +140,9 @@ impl Lexer<'_> {
         // Concatenated files keep their byte-order marks.
         if character == '\u{feff}' {
             return self.skip(character.len_utf8());
+        }
+        if character.is_alphabetic() {
+            return self.word(&self.text.as_bytes()[self.at..]);
         }
         self.push_spelt(Kind::Stray, character.len_utf8());
     }

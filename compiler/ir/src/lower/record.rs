@@ -98,7 +98,7 @@ impl Lowerer<'_> {
             let start = match bit_count.map(u64::from) {
                 _ if syntax.is_union => 0,
                 None => next_bit.next_multiple_of(in_bits(align)),
-                Some(0) => next_bit.next_multiple_of(in_bits(own_align)),
+                Some(0) => next_bit.next_multiple_of(in_bits(own_align.max(asked_align.unwrap_or(1)))),
                 Some(count) => {
                     let start = asked_align.map_or(next_bit, |it| next_bit.next_multiple_of(in_bits(capped(it))));
                     let straddles = start % in_bits(own_align) + count > 8 * size;

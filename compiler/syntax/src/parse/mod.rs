@@ -148,9 +148,13 @@ impl<'a> Parser<'a> {
     }
 
     fn eat(&mut self, symbol: Symbol) -> bool {
-        let found = self.is(symbol);
-        self.at += usize::from(found);
-        found
+        // Not `self.at += usize::from(found)`: in an optimised build, Rust 1.95 drops a comparison
+        // with a constant that is both added and branched on.
+        if !self.is(symbol) {
+            return false;
+        }
+        self.at += 1;
+        true
     }
 
     fn expect(&mut self, symbol: Symbol) -> Parsed<()> {

@@ -34,6 +34,8 @@ void test(void) {
     int word = 4, sized[SIZE];
     { typedef char word; word w = -1; out(w); struct three; struct three { long x; } wide; out(sizeof wide); }
     { extern int tentative; int zero = tentative + word; out(zero), out(sizeof sized); }
+    int θ = 2, clé_2 = θ + 1;
+    out(clé_2);
     volatile uint8_t flag = 255;
     _Bool truth = 256;
     out(++flag), out(truth), out(truth++), out(truth--), out(--truth);
