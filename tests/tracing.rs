@@ -233,6 +233,18 @@ fn pointers_in_inputs_tables_of_functions_and_the_heap() {
 }
 
 #[test]
+fn foreign_code_may_change_a_global() {
+    behaves_as_gcc(
+        "int is_ready; void poll(void);
+        // hdd: public x
+        int f(int x) { is_ready = 0; poll(); return is_ready ? x : -x; }",
+        r#"extern int is_ready; int f(int);
+        void poll(void) { static int calls; is_ready = calls++ % 2; }
+        int main(void) { for (int i = 1; i < 4; i++) printf("%d ", f(i)); }"#,
+    );
+}
+
+#[test]
 fn guards_trap() {
     let source = "// hdd: fix n = 2; public rounds in 1..=3, x
         int f(int n, int rounds, int x) { assert(x != 7); while (rounds--) x += n; return x; }";

@@ -1,6 +1,6 @@
 //! Calls to code that is not traced: sources of randomness, the allocator, and unknown functions.
 
-use hdd_masking::{Bound, Node, Op, Width};
+use hdd_masking::{Bound, Class, Expr, Node, Op, Width};
 use hdd_syntax::{Fault, Symbol};
 
 use super::access::plain;
@@ -14,6 +14,22 @@ use crate::contract::{Fill, Source};
 
 /// How far into an input of unknown length to look for a secret.
 const UNBOUNDED_LOOKAHEAD: u64 = 256;
+
+/// Library functions that write nothing of the program's but through their arguments.
+const SELF_CONTAINED: [&str; 12] = [
+    "malloc",
+    "calloc",
+    "aligned_alloc",
+    "free",
+    "printf",
+    "fprintf",
+    "puts",
+    "fputs",
+    "putchar",
+    "fflush",
+    "memcmp",
+    "strlen",
+];
 
 impl Tracer<'_> {
     pub(super) fn call_foreign(&mut self, unit: UnitId, name: Symbol, call: &Call, arguments: &[Val]) -> Traced<Val> {
@@ -44,7 +60,7 @@ impl Tracer<'_> {
             }
             // What a function that fills a buffer returns is a status.
             (_, Some(Shape::Integer { width, .. }), Some(_)) => {
-                let node = self.out.graph.input(hdd_masking::Class::Public, width.mask());
+                let node = self.out.graph.input(Class::Public, width.mask());
                 Val::Word(self.result(node, width))
             }
             (_, Some(Shape::Pointer { .. }), _) if matches!(name.as_str(), "malloc" | "calloc" | "aligned_alloc") => {
@@ -52,6 +68,9 @@ impl Tracer<'_> {
             }
             _ => return self.undeclared_result(name),
         };
+        if source.is_none() && !SELF_CONTAINED.contains(&name.as_str()) {
+            self.forget_public_values()?;
+        }
         for (object, _) in reached.into_iter().filter(|&(_, may_write)| may_write) {
             // A source's own state, which the caller set up, stays what its clause says.
             if source.is_none() || self.objects[object].input.is_none() {
@@ -113,7 +132,30 @@ impl Tracer<'_> {
     }
 
     fn is_revealed(&self, node: Node) -> bool {
-        matches!(self.out.graph.expr(node), hdd_masking::Expr::Reveal(_))
+        matches!(self.out.graph.expr(node), Expr::Reveal(_))
+    }
+
+    /// Unknown code may change any memory that it can reach, so what was public there is no longer known.
+    fn forget_public_values(&mut self) -> Traced<()> {
+        self.settle_all()?;
+        let is_reachable = |object: &ObjectId| self.objects[*object].is_shared || self.objects[*object].has_escaped;
+        let mut objects: Vec<ObjectId> = self.memory.keys().copied().filter(is_reachable).collect();
+        objects.retain(|&object| !self.objects[object].is_read_only);
+        objects.sort_unstable();
+        for object in objects {
+            let mut cells = std::mem::take(&mut self.contents(object).cells);
+            self.charge(cells.len() as u64)?;
+            for cell in cells.values_mut().filter(|cell| !cell.value.is_some_and(Val::is_address)) {
+                if self.out.graph.is_public(cell.node) {
+                    let max =
+                        cell.range.filter(|(first, last)| first <= last).map_or(cell.width.mask(), |(_, last)| last);
+                    (cell.node, cell.value) = (self.out.graph.input(Class::Public, max), None);
+                }
+            }
+            let contents = self.contents(object);
+            (contents.cells, contents.view) = (cells, None);
+        }
+        Ok(())
     }
 
     fn lose_contents(&mut self, object: ObjectId, writer: Symbol) {

@@ -4,8 +4,8 @@
 use hdd_ir::trace::{Action, Argument, Temp};
 use hdd_masking::{Effort, Op, Width};
 
-use super::inst::{Inst, Mem, Operand, RAX, RCX, RDI, RDX, RSI, Reg, immediate};
-use super::storage::{Allocator, Content};
+use super::allocator::{Allocator, Content};
+use super::inst::{Inst, Operand, RAX, RCX, RDX, Reg, immediate};
 use crate::protect::Medium;
 
 /// A value in memory that is used again within this many steps is worth a register.
@@ -42,7 +42,7 @@ impl Allocator<'_> {
     }
 
     /// A register that holds the temp and may be overwritten.
-    fn destination(&mut self, temp: Temp) -> Reg {
+    pub(super) fn destination(&mut self, temp: Temp) -> Reg {
         let Some(reg) = self.home(temp).reg.filter(|_| self.is_expendable(temp)) else {
             return self.copy_of(temp, Some(self.current()));
         };
@@ -80,7 +80,7 @@ impl Allocator<'_> {
         distance <= SOON && (has_room() || self.victim().is_some_and(|(_, other)| other > 4 * SOON))
     }
 
-    fn source(&mut self, argument: Argument, width: Width) -> Source {
+    pub(super) fn source(&mut self, argument: Argument, width: Width) -> Source {
         match argument {
             Argument::Const(value) if let Some(operand) = immediate(value, width) => (operand, None),
             Argument::Temp(temp) if self.is_readable_at(temp, width) && !self.deserves_register(temp) => {
@@ -99,7 +99,7 @@ impl Allocator<'_> {
         self.emit_reading(inst, loads);
     }
 
-    fn update(&mut self, op: Op, width: Width, to: Reg, with: Source) -> Reg {
+    pub(super) fn update(&mut self, op: Op, width: Width, to: Reg, with: Source) -> Reg {
         // These give the same at 32 bits, which does not wait for the rest of the register.
         let can_widen = (op.is_bitwise() || op == Op::Shr) && matches!(with.0, Operand::Reg(_) | Operand::Imm(0..));
         let width = if can_widen { width.max(Width::W32) } else { width };
@@ -241,7 +241,7 @@ impl Allocator<'_> {
 
     /// Adds or subtracts with `lea`, which overwrites neither operand. Narrow operands are moved to the top
     /// of 32 bits, so that no carry shows.
-    fn add_apart(&mut self, op: Op, width: Width, left: Temp, right: Temp) -> Reg {
+    pub(super) fn add_apart(&mut self, op: Op, width: Width, left: Temp, right: Temp) -> Reg {
         let is_narrow = width < Width::W32;
         let wide = width.max(Width::W32);
         let distance = (Operand::Imm(32 - width.bits() as i32), None);
@@ -329,61 +329,5 @@ impl Allocator<'_> {
             self.registers[reg.index()].content = Content::Residue;
         }
         if matches!(op, Op::Div | Op::DivSigned) { RAX } else { RDX }
-    }
-
-    /// Combines a raw secret with a mask so that the secret enters no register and overwrites only the
-    /// mask: the mask goes to a slot, the secret over it, and the mask into that. False if it does not apply.
-    fn mask_raw_secret(&mut self, op: Op, width: Width, left: Temp, right: Temp) -> bool {
-        let (secret, mask) = match (self.is_raw_secret(left), self.is_raw_secret(right)) {
-            _ if !self.options.mitigate => return false,
-            (true, false) => (left, right),
-            (false, true) if op.is_commutative() => (right, left),
-            _ => return false,
-        };
-        let secret_width = self.body.step(secret).width;
-        let in_register = self.home(secret).reg;
-        let result = self.current();
-        if in_register.is_some() && matches!(op, Op::Add | Op::Sub) && width >= Width::W32 {
-            let to = self.add_apart(op, width, secret, mask);
-            self.bind(result, to);
-            return true;
-        }
-        if in_register.is_some() && op == Op::Xor && self.is_dying(secret) {
-            let with = self.source(Argument::Temp(mask), width);
-            let to = self.destination(secret);
-            self.update(op, width, to, with);
-            self.bind(result, to);
-            return true;
-        }
-        let needs_no_memory_check =
-            matches!(op, Op::Add | Op::Sub) && secret_width == width && !self.options.model.observes(Medium::Memory);
-        if !(op == Op::Xor && secret_width <= width || needs_no_memory_check) || self.home(secret).slot.is_some() {
-            return false;
-        }
-        if in_register.is_none() {
-            self.point_at_secret(secret);
-        }
-        let with = self.in_register(mask);
-        let slot = self.store_in_new_slot(with);
-        match in_register {
-            Some(from) => self.emit(Inst::Store { width: secret_width, to: Mem::slot(slot), from: Operand::Reg(from) }),
-            None => {
-                self.emit(Inst::AddressOf { to: RDI, address: Mem::slot(slot) });
-                self.emit_reading(Inst::CopyInMemory(secret_width), Some(secret));
-            }
-        }
-        self.emit(Inst::UpdateSlot { op, width: secret_width, slot, with });
-        self.bus = Content::Residue;
-        self.bind_slot(result, slot);
-        true
-    }
-
-    /// Puts the secret's address in rsi and frees rdi, as `movs` needs them.
-    fn point_at_secret(&mut self, secret: Temp) {
-        self.locked |= RDI.bit();
-        self.claim(RSI, Content::Public);
-        self.claim(RDI, Content::Public);
-        let Operand::Mem(address) = self.locate(secret) else { unreachable!("it is in no register") };
-        self.emit(Inst::AddressOf { to: RSI, address });
     }
 }

@@ -4,8 +4,8 @@
 use hdd_ir::trace::{Action, Argument, Foreign, Temp};
 use hdd_masking::Width;
 
+use super::allocator::{Allocator, Content};
 use super::inst::{ALLOCATABLE, ARGUMENTS, Anchor, CALLEE_SAVED, Inst, Mem, Operand, RAX, RESULTS, Reg, SCRATCH};
-use super::storage::{Allocator, Content};
 use crate::protect::Medium;
 
 impl Allocator<'_> {

@@ -3,8 +3,8 @@
 use hdd_ir::trace::{Action, Temp};
 use hdd_masking::{Effort, Width};
 
+use super::allocator::{Allocator, Content};
 use super::inst::{Anchor, Mem, SCRATCH};
-use super::storage::{Allocator, Content};
 use crate::protect::Medium;
 
 /// How many steps ahead to look for a load that can stand between two accesses.

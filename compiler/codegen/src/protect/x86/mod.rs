@@ -1,5 +1,6 @@
 //! The x86-64 target, under the System V ABI.
 
+mod allocator;
 mod arithmetic;
 mod boundary;
 mod bus;
@@ -8,17 +9,20 @@ mod encode;
 mod frame;
 mod inst;
 mod link;
+mod operands;
 mod plan;
+mod raw_secret;
+mod registers;
 mod select;
-mod storage;
+mod slots;
 
+use allocator::Allocator;
 pub use check::check;
 pub use encode::{Encoded, encode};
 use hdd_ir::trace::Temp;
 use hdd_masking::{Graph, Node};
 use inst::Instruction;
 pub use link::link;
-use storage::Allocator;
 
 use super::{Body, Options, Overwrite};
 

@@ -4,8 +4,8 @@ use hdd_ir::trace::{Action, Argument, Base, Memory, Temp};
 use hdd_masking::{Effort, Node, Width};
 
 use super::Allocation;
+use super::allocator::{Allocator, Content};
 use super::inst::{Inst, Mem, Operand, immediate};
-use super::storage::{Allocator, Content};
 use crate::protect::Medium;
 
 impl Allocator<'_> {
