@@ -15,7 +15,7 @@ impl Matrix {
         Matrix::diagonal(0, bits)
     }
 
-    fn diagonal(distance: u32, sources: u64) -> Matrix {
+    pub fn diagonal(distance: u32, sources: u64) -> Matrix {
         let mut matrix = Matrix::default();
         matrix.toggle(distance, sources);
         matrix

@@ -29,6 +29,7 @@ impl Width {
         self as u64 / 8
     }
 
+    #[inline]
     pub fn mask(self) -> u64 {
         u64::MAX >> (64 - self.bits())
     }
@@ -73,6 +74,7 @@ pub enum Op {
 }
 
 impl Op {
+    #[inline(always)]
     pub fn apply(self, width: Width, left: u64, right: u64) -> u64 {
         let (left, right) = (left & width.mask(), right & width.mask());
         let (signed_left, signed_right) = (width.signed(left), width.signed(right));

@@ -254,9 +254,15 @@ impl<'g> Prover<'g> {
 
     fn count(&mut self, roots: &[Node], streak: u32) -> Outcome {
         let far = FAR.map(|reach| View::Cone(self.limits.scaled(reach as u64) as usize));
-        let views = [View::Cone(NEAR), View::Cone(MIDDLE), View::NormalForm, far[0], far[1]];
-        let is_promising = streak < HOPELESS && roots.iter().any(|&root| self.graph.has_random(root));
-        self.try_views(roots, if is_promising { &views } else { &views[..1] }, true)
+        if streak >= HOPELESS || !roots.iter().any(|&root| self.graph.has_random(root)) {
+            return self.try_views(roots, &[View::Cone(NEAR)], true);
+        }
+        match self.try_views(roots, &far, false) {
+            Outcome::Unproved | Outcome::OutOfBudget => {
+                self.try_views(roots, &[View::Cone(NEAR), View::NormalForm, View::Cone(MIDDLE), far[0], far[1]], true)
+            }
+            settled => settled,
+        }
     }
 
     /// `Dependent` only if the value itself is, and not just a view of it.

@@ -69,13 +69,15 @@ impl<'c> Lanes<'c> {
             Gate::Binary(op, width, left, right) => {
                 out.copy_from_slice(&self.row(left)[..out.len()]);
                 // A known operation lets the loop be compiled for it.
-                match op {
-                    Op::Xor => update(out, self.row(right), |left, right| Op::Xor.apply(width, left, right)),
-                    Op::And => update(out, self.row(right), |left, right| Op::And.apply(width, left, right)),
-                    Op::Mul => update(out, self.row(right), |left, right| Op::Mul.apply(width, left, right)),
-                    Op::Rotl => update(out, self.row(right), |left, right| Op::Rotl.apply(width, left, right)),
-                    _ => update(out, self.row(right), |left, right| op.apply(width, left, right)),
+                macro_rules! specialised {
+                    ($($op:ident)*) => {
+                        match op {
+                            $(Op::$op => update(out, self.row(right), |left, right| Op::$op.apply(width, left, right)),)*
+                            _ => update(out, self.row(right), |left, right| op.apply(width, left, right)),
+                        }
+                    };
                 }
+                specialised!(Xor And Or Add Sub Mul Shl Shr Rotl);
             }
             Gate::Lookup(ref table, index) => update(out, self.row(index), |_, index| table.get(index)),
             _ => out.iter_mut().enumerate().for_each(|(lane, out)| *out = gate.evaluate(|wire| self.row(wire)[lane])),

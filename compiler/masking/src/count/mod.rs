@@ -11,24 +11,26 @@ mod sliced;
 use self::enumerate::{Enumeration, enumerate};
 pub use self::search::{find_difference, is_plainly_dependent};
 use crate::budget::{Budget, Limits};
-use crate::circuit::{Circuit, Outcome};
+use crate::circuit::{Circuit, Outcome, Role};
 
 /// Up to this many cases, enumeration is the quickest way.
 const FEW_CASES: u64 = 1 << 16;
 /// The budget of enumeration, in gates evaluated.
 const ENUMERATION_STEPS: u64 = 1 << 29;
 /// The budget of diagrams, in nodes visited.
-const DIAGRAM_STEPS: u64 = 1 << 18;
+const DIAGRAM_STEPS: u64 = 1 << 19;
+const DIAGRAM_WORDS: usize = 6;
 
 /// The budgets of one question, which its cases share.
 pub struct Counter<'a> {
+    limits: Limits<'a>,
     enumeration: Budget<'a>,
     diagrams: Budget<'a>,
 }
 
 impl<'a> Counter<'a> {
     pub fn new(limits: Limits<'a>) -> Counter<'a> {
-        Counter { enumeration: limits.budget(ENUMERATION_STEPS), diagrams: limits.budget(DIAGRAM_STEPS) }
+        Counter { limits, enumeration: limits.budget(ENUMERATION_STEPS), diagrams: limits.budget(DIAGRAM_STEPS) }
     }
 
     pub fn count(&mut self, circuit: &Circuit) -> Outcome {
@@ -41,9 +43,17 @@ impl<'a> Counter<'a> {
         let by_enumeration = |budget: &mut Budget| {
             Some(if let Enumeration::Proof(proof) = enumerate(circuit, budget)? { proof } else { Outcome::Dependent })
         };
+        let is_large = circuit.cases(|_| true) > FEW_CASES;
         sliced::count_sliced(circuit, &mut self.enumeration)
-            .or_else(|| (circuit.cases(|_| true) > FEW_CASES).then(|| by_diagram(&mut self.diagrams))?)
+            .or_else(|| (is_large && search::is_visibly_dependent(circuit, self.limits)).then_some(Outcome::Dependent))
+            .or_else(|| (is_large && suits_a_diagram(circuit)).then(|| by_diagram(&mut self.diagrams))?)
             .or_else(|| by_enumeration(&mut self.enumeration))
             .unwrap_or(Outcome::OutOfBudget)
     }
+}
+
+/// Diagrams stay small for a few wide words, and failing costs their whole budget.
+fn suits_a_diagram(circuit: &Circuit) -> bool {
+    let words = circuit.vars().filter(|(_, var)| var.bound.bits.count_ones() > 2).count();
+    words <= DIAGRAM_WORDS && circuit.cases(|role| role == Role::Mask) > 1
 }

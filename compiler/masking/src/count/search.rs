@@ -12,8 +12,8 @@ const STEPS: u64 = 1 << 27;
 const ROUNDS: [(u64, usize); 4] = [(1 << 8, 64), (1 << 12, 32), (1 << 16, 16), (1 << 20, 4)];
 /// Up to this many cases of the masks, an exact comparison replaces a sampled one.
 const EXACT_CASES: u64 = 1 << 16;
-/// The budget for making a witness simpler.
-const POLISHING_STEPS: u64 = 1 << 22;
+/// The budget for a closer look, and for making a witness simpler.
+const SIDE_STEPS: u64 = 1 << 22;
 const MOST_POLISHED: usize = 32;
 const _: () = assert!(64 + 32 + 16 + 4 + MOST_POLISHED <= MOST_COMPARISONS);
 
@@ -24,6 +24,12 @@ pub fn is_plainly_dependent(circuit: &Circuit) -> bool {
     let [cleared, full] =
         [|_| 0, |var: Var| var.bound.max].map(|value: fn(Var) -> u64| with_secrets(circuit, &random, value));
     [random, full].into_iter().any(|other| comparer.compare(&[cleared.clone(), other], LANES as u64).is_some())
+}
+
+/// A closer look, before counting that may take long.
+pub fn is_visibly_dependent(circuit: &Circuit, limits: Limits) -> bool {
+    let mut search = Search { circuit, comparer: Comparer::new(circuit), budget: limits.budget(SIDE_STEPS) };
+    search.candidates().iter().take(12).any(|pair| search.compare(pair, ROUNDS[1].0).is_some())
 }
 
 pub fn find_difference(circuit: &Circuit, limits: Limits) -> Option<([Assignment; 2], Difference)> {
@@ -43,7 +49,7 @@ pub fn find_difference(circuit: &Circuit, limits: Limits) -> Option<([Assignment
         let pair = [with_secrets(circuit, &other, |_| 0), other];
         search.comparer.compare(&pair, mask_cases).map(|difference| (pair, difference, mask_cases))
     })?;
-    search.budget = limits.budget(POLISHING_STEPS);
+    search.budget = limits.budget(SIDE_STEPS);
     Some(search.polish(pair, difference, cases))
 }
 

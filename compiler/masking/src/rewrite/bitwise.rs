@@ -128,7 +128,16 @@ impl Terms {
         if masks.len() > MOST_PRODUCTS {
             return vec![wire];
         }
-        let mut parts: Vec<Wire> = masks.iter().map(|(mask, matrix)| self.mapped(*mask, matrix)).collect();
+        let mut parts = Vec::new();
+        for (mask, matrix) in masks {
+            match matrix.diagonals() {
+                // `r ^ r << 1` must cancel against `r` and against `r << 1`.
+                shifts @ [_, _] => parts.extend(
+                    shifts.iter().map(|&(distance, sources)| self.mapped(mask, &Matrix::diagonal(distance, sources))),
+                ),
+                _ => parts.push(self.mapped(mask, &matrix)),
+            }
+        }
         parts.extend([self.xor_of(&Xor { terms: rest, constant: 0 }), self.constant(constant)]);
         parts.retain(|&part| self.as_const(part) != Some(0));
         parts

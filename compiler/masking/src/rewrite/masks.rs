@@ -178,39 +178,47 @@ impl Terms {
     }
 
     /// Whether the root is `r ^ e`, where each bit of `e` reads only lower bits of the mask `r`. Then
-    /// each value of the root comes from one `r`, found from the lowest bit up.
+    /// each value of the root comes from one `r`, found from the lowest bit up. Two masks may make up `r`.
     pub fn is_triangular(&mut self, root: Wire) -> bool {
-        const UNREAD: i32 = 1 << 20;
-        let Gate::Xor(xor) = self.gate(root).clone() else { return false };
-        let bits = self.bound(root).bits;
-        xor.terms.iter().any(|(mask, matrix)| {
-            let is_on_diagonal = matrix.diagonals().first() == Some(&(0, bits));
-            if !is_on_diagonal || !self.as_mask(*mask).is_some_and(|mask| mask.has_free_bits()) {
-                return false;
+        let Gate::Xor(xor) = self.gate(root) else { return false };
+        let diagonals = xor.terms.iter().filter_map(|(wire, matrix)| match matrix.diagonals() {
+            [(0, bits), ..] if self.as_mask(*wire)?.has_free_bits() => Some((*wire, *bits)),
+            _ => None,
+        });
+        let diagonals: Vec<(Wire, u64)> = diagonals.collect();
+        diagonals.iter().any(|&first| {
+            let missing = self.bound(root).bits & !first.1;
+            let second = diagonals.iter().copied().find(|second| second.1 == missing);
+            let masks: Vec<_> = second.into_iter().chain([first]).collect();
+            (missing == 0 || second.is_some()) && {
+                let own = masks.iter().map(|&(mask, bits)| (mask, Matrix::keeping(bits)));
+                let terms = own.chain([(root, Matrix::keeping(u64::MAX))]).collect();
+                let rest = self.xor_of(&Xor { terms, constant: 0 });
+                self.rise(rest, |wire| masks.iter().any(|mask| mask.0 == wire)) > 0
             }
-            let own = self.masked(*mask, bits);
-            let rest = self.xor(root, own);
-            // By how many places, at least, each term's bits lie above the bits of the mask that they read.
-            let mut rises = vec![UNREAD; rest + 1];
-            for wire in self.live(rest) {
-                let mut least = UNREAD;
-                self.gate(wire).each_operand(|operand| least = least.min(rises[operand]));
-                rises[wire] = match self.gate(wire) {
-                    _ if wire == *mask => 0,
-                    _ if least == UNREAD => UNREAD,
-                    Gate::Xor(xor) => {
-                        let read = xor.terms.iter().filter(|term| rises[term.0] != UNREAD);
-                        read.map(|(term, matrix)| (rises[*term] + matrix.least_rise()).clamp(-64, 64))
-                            .min()
-                            .unwrap_or(0)
-                    }
-                    Gate::Sum(sum) if sum.is_binary() => least,
-                    Gate::Binary(Op::And | Op::Mul, ..) => least,
-                    _ => -64,
-                };
-            }
-            rises[rest] > 0
         })
+    }
+
+    /// By how many places, at least, each bit of `root` lies above the bits of some masks that it reads.
+    fn rise(&mut self, root: Wire, is_counted: impl Fn(Wire) -> bool) -> i32 {
+        const UNREAD: i32 = i32::MAX;
+        let mut rises = vec![UNREAD; root + 1];
+        for wire in self.live(root) {
+            let mut least = UNREAD;
+            self.gate(wire).each_operand(|operand| least = least.min(rises[operand]));
+            rises[wire] = match self.gate(wire) {
+                _ if is_counted(wire) => 0,
+                _ if least == UNREAD => UNREAD,
+                Gate::Xor(xor) => {
+                    let read = xor.terms.iter().filter(|term| rises[term.0] != UNREAD);
+                    read.map(|(term, matrix)| (rises[*term] + matrix.least_rise()).clamp(-64, 64)).min().unwrap_or(0)
+                }
+                Gate::Sum(sum) if sum.is_binary() => least,
+                Gate::Binary(Op::And | Op::Mul, ..) => least,
+                _ => -64,
+            };
+        }
+        rises[root]
     }
 }
 
