@@ -51,9 +51,13 @@ impl Lexer<'_> {
     fn lex_all(&mut self) -> Option<u32> {
         let bytes = self.text.as_bytes();
         while let Some(&byte) = bytes.get(self.at) {
+            if byte == b' ' {
+                self.skip(1);
+                continue;
+            }
             let rest = &bytes[self.at..];
             match byte {
-                b' ' | b'\t' | 0x0b | 0x0c | 0x1a => self.skip(1),
+                b'\t' | 0x0b | 0x0c | 0x1a => self.skip(1),
                 b'\n' | b'\r' => {
                     self.skip(1);
                     self.flags |= LINE_START;
@@ -94,6 +98,7 @@ impl Lexer<'_> {
         self.at += length;
     }
 
+    #[inline(always)]
     fn push_spelt(&mut self, kind: Kind, length: usize) {
         let symbol = self.interner.intern(&self.text[self.at..self.at + length]);
         self.push(kind, symbol, length);
@@ -178,7 +183,15 @@ impl Lexer<'_> {
 }
 
 fn is_word_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'$'
+    static TABLE: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], 0u8);
+        while byte.is_ascii() {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'$';
+            byte += 1;
+        }
+        table
+    };
+    TABLE[usize::from(byte)]
 }
 
 /// A number stops before `..`, for the sake of ranges such as `0..=12`.

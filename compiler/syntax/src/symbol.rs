@@ -52,10 +52,13 @@ impl Interner {
         Interner(NUMBERS.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
+    #[inline]
     pub fn intern(&mut self, text: &str) -> Symbol {
-        if let Some(&symbol) = self.0.get(text) {
-            return symbol;
-        }
+        self.0.get(text).copied().unwrap_or_else(|| self.add(text))
+    }
+
+    #[inline(never)]
+    fn add(&mut self, text: &str) -> Symbol {
         let text: &'static str = Box::leak(text.into());
         let symbol = Symbol(SPELLINGS.push(text) as u32);
         self.0.insert(text, symbol);

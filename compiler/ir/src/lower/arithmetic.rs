@@ -52,8 +52,13 @@ impl Value {
     }
 }
 
-fn holding(bits: u32) -> Width {
-    Width::holding(low_bits(bits))
+pub(super) fn holding(bits: u32) -> Width {
+    match bits {
+        ..=8 => Width::W8,
+        9..=16 => Width::W16,
+        17..=32 => Width::W32,
+        _ => Width::W64,
+    }
 }
 
 pub(super) fn low_bits(count: u32) -> u64 {
@@ -72,6 +77,7 @@ pub(super) fn demands(op: BinaryOp, demand: Width) -> (Width, Width) {
 
 impl Lowerer<'_> {
     /// As by a cast or an assignment.
+    #[inline(never)]
     pub(super) fn convert(&mut self, value: Value, to: Type, demand: Width, span: Span) -> Lowered<Value> {
         if self.types.is_scalar(value.ty) && self.types.is_scalar(to) {
             return Ok(self.resize(value, to, demand, span));
@@ -89,6 +95,7 @@ impl Lowerer<'_> {
     }
 
     /// Converts to what a register or memory of this type holds.
+    #[inline(always)]
     pub(super) fn convert_whole(&mut self, value: Value, to: Type, span: Span) -> Lowered<Value> {
         if value.ty.is(to) && value.bits <= to.bits() && to.is_integer() {
             return Ok(value);
@@ -98,7 +105,12 @@ impl Lowerer<'_> {
     }
 
     /// Between scalar types. Narrowing is left to whoever needs the upper bits clear.
+    #[inline]
     pub(super) fn resize(&mut self, value: Value, to: Type, demand: Width, span: Span) -> Value {
+        if value.ty == to.unqualified() { value } else { self.change_type(value, to, demand, span) }
+    }
+
+    fn change_type(&mut self, value: Value, to: Type, demand: Width, span: Span) -> Value {
         let (ty, from) = (to.unqualified(), value.ty.width());
         let needed = if to.is_integer() { to.width().min(demand) } else { Width::W64 };
         if to.is(Type::BOOL) {
@@ -159,6 +171,7 @@ impl Lowerer<'_> {
         })
     }
 
+    #[inline(always)]
     pub(super) fn modular(&mut self, op: Op, left: Value, right: Value, demand: Width, span: Span) -> Value {
         let ty = left.ty.common(right.ty);
         let (left, right) = (self.resize(left, ty, demand, span), self.resize(right, ty, demand, span));
@@ -241,6 +254,7 @@ impl Lowerer<'_> {
         Value::new(self.code.binary(op, width, left.operand, right.operand, span), Type::INT, 1)
     }
 
+    #[inline(never)]
     fn operate_on_pointers(&mut self, op: BinaryOp, left: Value, right: Value, span: Span) -> Lowered<Value> {
         use BinaryOp::*;
         match (op, self.types.pointee(left.ty), self.types.pointee(right.ty)) {

@@ -33,6 +33,7 @@ pub(super) struct Mark {
 }
 
 impl Code {
+    #[inline(always)]
     pub fn emit(&mut self, inst: Inst, span: Span) {
         self.fresh = None;
         self.insts.push(inst);
@@ -54,6 +55,7 @@ impl Code {
     }
 
     /// Copies, or has the last instruction write to `target` instead. `from` must not be read again.
+    #[inline(always)]
     pub fn assign(&mut self, target: Reg, from: Operand, span: Span) {
         if self.fresh.take().map(Operand::Reg) == Some(from)
             && let Some(Inst::Binary { to, .. } | Inst::Load { to, .. } | Inst::Offset { to, .. }) =
@@ -75,6 +77,7 @@ impl Code {
     }
 
     /// Folds two constants, and simplifies nothing else.
+    #[inline(always)]
     pub fn binary(&mut self, op: Op, width: Width, left: Operand, right: Operand, span: Span) -> Operand {
         let narrowed = |operand| match operand {
             Operand::Const(word) => Operand::Const(word & width.mask()),

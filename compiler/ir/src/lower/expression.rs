@@ -19,7 +19,10 @@ impl Lowerer<'_> {
         {
             return Ok(Value::whole(Operand::Reg(reg), ty));
         }
-        self.compound_value(expr, demand)
+        match &expr.kind {
+            ExprKind::Binary(op, operands) => self.binary(*op, operands, demand, expr.span),
+            _ => self.compound_value(expr, demand),
+        }
     }
 
     fn compound_value(&mut self, expr: &Expr, demand: Width) -> Lowered<Value> {
@@ -68,6 +71,7 @@ impl Lowerer<'_> {
         }
     }
 
+    #[inline(always)]
     pub(super) fn integer(&mut self, expr: &Expr, demand: Width) -> Lowered<Value> {
         let value = self.value(expr, demand)?;
         if value.ty.is_integer() {
@@ -85,6 +89,7 @@ impl Lowerer<'_> {
     }
 
     /// As by assignment to an object of this type.
+    #[inline(always)]
     pub(super) fn value_as(&mut self, expr: &Expr, ty: Type) -> Lowered<Value> {
         let value = self.value(expr, ty.demand())?;
         self.convert_whole(value, ty, expr.span)

@@ -4,11 +4,12 @@ use hdd_masking::Width;
 use hdd_syntax::ast::{BaseType, Declaration, Declarator, Initializer, Name, Specifiers, Storage, TypeName};
 use hdd_syntax::{Span, Symbol, sym};
 
-use super::place::{self, Place};
+use super::arithmetic::Value;
+use super::place::Place;
 use super::type_name::attributes;
 use super::types::{Kind, Length, Type};
 use super::{Lowered, Lowerer, Meaning, type_error, unsupported};
-use crate::cfg::Inst;
+use crate::cfg::{Inst, Operand};
 
 impl Lowerer<'_> {
     pub(super) fn local_declaration(&mut self, Declaration { specifiers, declarators }: &Declaration) {
@@ -58,7 +59,9 @@ impl Lowerer<'_> {
         initializer: Option<&Initializer>,
     ) -> Lowered<()> {
         let name = declarator.name;
-        let ty = self.declared_type(base, specifiers, declarator)?;
+        // Generated code declares a plain integer on every line.
+        let is_plain = declarator.derivations.is_empty() && attributes(specifiers, declarator).next().is_none();
+        let ty = if is_plain { base } else { self.declared_type(base, specifiers, declarator)? };
         if specifiers.storage == Storage::Typedef {
             return self.typedef(ty, specifiers, declarator);
         }
@@ -66,7 +69,7 @@ impl Lowerer<'_> {
             return self.declare_global(ty, specifiers, declarator).map(drop);
         }
         self.check_is_new(name)?;
-        let align = self.alignment(attributes(specifiers, declarator))?;
+        let align = if is_plain { None } else { self.alignment(attributes(specifiers, declarator))? };
         if specifiers.storage == Storage::Static {
             return self.static_local(name, ty, align, initializer);
         }
@@ -80,8 +83,8 @@ impl Lowerer<'_> {
             (Meaning::Register(reg, _), None) => self.code.emit(Inst::ForgetReg { reg, name: name.symbol }, name.span),
             (Meaning::Register(reg, _), Some(initializer)) => {
                 let value = self.scalar_initializer(ty, initializer)?;
-                let value = self.write(Place { storage: place::Storage::Register(reg), ty }, value, name.span)?;
-                self.note_name(name.symbol, value, name.span);
+                self.code.assign(reg, value.operand, name.span);
+                self.note_name(name.symbol, Value::whole(Operand::Reg(reg), ty), name.span);
             }
             (Meaning::Slot(slot, _), None) => self.code.emit(Inst::ForgetSlot { slot }, name.span),
             (Meaning::Slot(slot, _), Some(initializer)) => {
@@ -93,6 +96,7 @@ impl Lowerer<'_> {
         Ok(())
     }
 
+    #[inline(always)]
     pub(super) fn check_is_new(&self, name: Name) -> Lowered<()> {
         match self.names.get_here(name.symbol) {
             Some(_) => Err(type_error(name.span, format!("`{}` is declared twice in this scope", name.symbol))),
@@ -111,6 +115,7 @@ impl Lowerer<'_> {
         }
     }
 
+    #[inline(always)]
     pub(super) fn bind_local(&mut self, name: Symbol, ty: Type, align: Option<u32>) -> Meaning {
         let meaning = if self.types.is_scalar(ty) && !self.context.address_taken.contains(&name) {
             Meaning::Register(self.code.register(), ty)

@@ -198,6 +198,7 @@ impl<'u> Lowerer<'u> {
         self.breakages.push(problem.clone());
     }
 
+    #[inline(always)]
     fn meaning(&self, name: Symbol, at: Span) -> Lowered<Meaning> {
         match self.names.get(name) {
             Some(Meaning::Broken(index)) => Err(Box::new(self.breakages[index].clone().relocate(|_| at))),

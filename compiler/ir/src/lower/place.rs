@@ -4,7 +4,7 @@ use hdd_masking::{Op, Width};
 use hdd_syntax::ast::{BinaryOp, Expr, ExprKind, UnaryOp};
 use hdd_syntax::{Fault, Problem, Span, Symbol, did_you_mean, sym};
 
-use super::arithmetic::{Value, low_bits};
+use super::arithmetic::{Value, holding, low_bits};
 use super::types::{BitField, Field, Kind, Type};
 use super::{Lowered, Lowerer, Meaning, type_error, unsupported};
 use crate::cfg::{Access, Inst, Operand, Reg};
@@ -174,6 +174,7 @@ impl Lowerer<'_> {
         Ok(value)
     }
 
+    #[inline(always)]
     pub(super) fn note_name(&mut self, name: Symbol, value: Value, span: Span) {
         if value.ty.is_integer() && name != sym::EMPTY {
             self.code.emit(Inst::Name { name, value: value.operand, width: value.ty.width() }, span);
@@ -181,7 +182,7 @@ impl Lowerer<'_> {
     }
 
     fn read_bits(&mut self, address: Operand, field: BitField, ty: Type, span: Span) -> Value {
-        let width = Width::holding(low_bits(field.count));
+        let width = holding(field.count);
         let mut joined = None;
         for piece in pieces(field) {
             let (address, access) =

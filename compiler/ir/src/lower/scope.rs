@@ -34,6 +34,7 @@ impl<T: Copy> Scopes<T> {
         self.position(name).filter(|&index| index >= self.start).map(|index| self.bindings[index].meaning)
     }
 
+    #[inline]
     pub fn bind(&mut self, name: Symbol, meaning: T) {
         if self.innermost.len() <= name.index() {
             self.innermost.resize((name.index() + 1).next_power_of_two(), 0);

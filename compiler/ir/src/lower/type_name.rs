@@ -27,6 +27,7 @@ impl Lowerer<'_> {
         self.declared_type(base, &name.specifiers, &name.declarator)
     }
 
+    #[inline]
     pub(super) fn base_type(&mut self, specifiers: &Specifiers, at: Span) -> Lowered<Type> {
         let ty = match &specifiers.base {
             BaseType::Void => Type::VOID,

@@ -59,12 +59,8 @@ impl Type {
 
     /// Whatever is no integer is handled by its address.
     pub fn width(self) -> Width {
-        match RANKS.get(self.id as usize / 2) {
-            Some(Rank::Bool | Rank::PlainChar | Rank::Char) => Width::W8,
-            Some(Rank::Short) => Width::W16,
-            Some(Rank::Int) => Width::W32,
-            _ => Width::W64,
-        }
+        use Width::*;
+        [W8, W8, W8, W16, W32, W64][(self.id as usize / 2).min(Rank::Long as usize)]
     }
 
     /// How many bits a value of this type can occupy.

@@ -1,7 +1,5 @@
 //! Declarations, declarators, initialisers and function definitions.
 
-use smallvec::SmallVec;
-
 use super::{Parsed, Parser};
 use crate::ast::*;
 use crate::contract::{Clause, ClauseKind};
@@ -111,7 +109,7 @@ impl Parser<'_> {
     }
 
     fn rest_of_declaration(&mut self, specifiers: Specifiers, mut declarator: Declarator) -> Parsed<Declaration> {
-        let mut declarators = SmallVec::<[_; 1]>::new();
+        let mut declarators = Vec::with_capacity(1);
         let declares_nothing = declarator.name.symbol == sym::EMPTY && declarator.derivations.is_empty();
         while !(declares_nothing && self.is(sym::SEMICOLON)) {
             if declarator.name.symbol == sym::EMPTY {
@@ -123,7 +121,7 @@ impl Parser<'_> {
                 // The name stays declared, so that its uses are no further errors.
                 self.recover(start);
                 declarators.push((declarator, Some(Initializer::Expr(Expr { kind: ExprKind::Error, span }))));
-                return Ok(Declaration { specifiers, declarators: declarators.into_iter().collect() });
+                return Ok(Declaration { specifiers, declarators: declarators.into() });
             };
             declarators.push((declarator, initializer));
             if !self.eat(sym::COMMA) {
@@ -132,9 +130,7 @@ impl Parser<'_> {
             declarator = self.declarator()?;
         }
         self.expect_semicolon()?;
-        let mut exact = Vec::with_capacity(declarators.len());
-        exact.extend(declarators);
-        Ok(Declaration { specifiers, declarators: exact.into() })
+        Ok(Declaration { specifiers, declarators: declarators.into() })
     }
 
     /// static-assert = "_Static_assert" "(" expression ("," string)? ")" ";"
@@ -158,6 +154,9 @@ impl Parser<'_> {
     /// declarator = ("*" qualifier*)* (name | "(" declarator ")")? suffix* link-name? attributes
     pub(super) fn declarator(&mut self) -> Parsed<Declarator> {
         let (mut derivations, mut attributes) = (Vec::new(), Attributes::default());
+        if self.at_name() && self.peek_ahead(1).symbol == sym::EQ {
+            return Ok(Declarator { name: self.name()?, derivations: Box::default(), attributes });
+        }
         let name = self.derivations(&mut derivations, &mut attributes)?;
         if derivations.len() > crate::limits::NESTING {
             return Err(self.exceed(format!("this type nests over {} deep", crate::limits::NESTING)));

@@ -137,7 +137,10 @@ impl Parser<'_> {
                 self.bump();
                 return self.nested(Self::unary);
             }
-            _ => return self.primary().and_then(|primary| self.postfix(primary)),
+            _ => {
+                let primary = self.primary()?;
+                return if self.at_postfix() { self.postfix(primary) } else { Ok(primary) };
+            }
         };
         self.bump();
         let operand = self.nested(Self::unary)?;
@@ -196,17 +199,7 @@ impl Parser<'_> {
 
     /// postfix = "[" expression "]" | "(" assignment,* ")" | ("." | "->") name | "++" | "--"
     fn postfix(&mut self, mut expr: Expr) -> Parsed<Expr> {
-        loop {
-            let is_postfix = match self.peek().symbol {
-                // Two dots belong to a range in a contract.
-                sym::DOT => self.peek_ahead(1).symbol != sym::DOT,
-                symbol => {
-                    matches!(symbol, sym::LBRACKET | sym::LPAREN | sym::ARROW | sym::PLUS_PLUS | sym::MINUS_MINUS)
-                }
-            };
-            if !is_postfix {
-                return Ok(expr);
-            }
+        while self.at_postfix() {
             let (start, operator) = (expr.span, self.operator()?);
             let kind = match operator.symbol {
                 sym::LBRACKET => {
@@ -226,6 +219,15 @@ impl Parser<'_> {
                 step => ExprKind::Unary(UnaryOp::Step { up: step == sym::PLUS_PLUS, postfix: true }, Box::new(expr)),
             };
             expr = Expr { kind, span: spanning(start, operator, self.previous_span()) };
+        }
+        Ok(expr)
+    }
+
+    fn at_postfix(&self) -> bool {
+        match self.peek().symbol {
+            // Two dots belong to a range in a contract.
+            sym::DOT => self.peek_ahead(1).symbol != sym::DOT,
+            symbol => matches!(symbol, sym::LBRACKET | sym::LPAREN | sym::ARROW | sym::PLUS_PLUS | sym::MINUS_MINUS),
         }
     }
 

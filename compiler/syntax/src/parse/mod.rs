@@ -157,6 +157,7 @@ impl<'a> Parser<'a> {
         true
     }
 
+    #[inline]
     fn expect(&mut self, symbol: Symbol) -> Parsed<()> {
         if self.eat(symbol) { Ok(()) } else { Err(self.expected(&format!("`{symbol}`"))) }
     }
@@ -183,6 +184,7 @@ impl<'a> Parser<'a> {
         Ok(Name { symbol: token.symbol, span: token.span() })
     }
 
+    #[cold]
     fn expected(&mut self, what: &str) -> Reported {
         let token = self.peek();
         self.ran_out |= token.kind == Kind::End;

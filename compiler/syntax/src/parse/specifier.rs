@@ -123,6 +123,7 @@ impl Parser<'_> {
         self.report(Problem::new(Fault::Type, token.span(), format!("unknown type `{name}`")).with_help(help))
     }
 
+    #[inline]
     pub(super) fn qualifiers(&mut self, qualifiers: &mut Qualifiers, attributes: &mut Attributes) -> Parsed<()> {
         loop {
             match self.peek().symbol {

@@ -35,6 +35,16 @@ pub(super) fn expand_tokens(tokens: &[Token], feed: &mut impl Feed) -> Vec<Token
     Expander::default().expand_apart(tokens, feed).into_vec()
 }
 
+/// Whether expansion would hand the token on as it is.
+#[inline]
+pub(super) fn is_inert(token: &Token, macros: &Macros) -> bool {
+    match token.kind {
+        Kind::Word if matches!(token.symbol, sym::LINE | sym::FILE | sym::COUNTER | sym::PRAGMA) => false,
+        Kind::Word => !macros.contains_key(&token.symbol),
+        kind => kind != Kind::Contract,
+    }
+}
+
 impl Expander {
     pub fn is_idle(&self) -> bool {
         self.waiting.is_empty()
@@ -109,6 +119,9 @@ impl Expander {
         }
         if !feed.spend(tokens.len(), first.span()) {
             return Argument::new();
+        }
+        if tokens.iter().all(|token| is_inert(token, feed.macros())) {
+            return Argument::from_slice(tokens);
         }
         self.depth += 1;
         self.waiting.push(Token::marker(Kind::End, 0));

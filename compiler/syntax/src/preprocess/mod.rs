@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::expand::{Expander, Feed, expand_tokens};
+use self::expand::{Expander, Feed, expand_tokens, is_inert};
 use self::macros::Macro;
 pub(crate) use self::macros::Macros;
 use crate::chunk::are_whole_statements;
@@ -95,7 +95,14 @@ pub(crate) fn expand_chunk(chunk: &Chunk, macros: &Macros) -> Option<Stream> {
     let mut feed = ChunkFeed { tokens: chunk.tokens.iter(), macros, spent: 0, failed: false };
     let mut stream = Stream { tokens: Vec::with_capacity(chunk.tokens.len() * 2), contracts: Vec::new() };
     let mut expander = Expander::default();
-    while let Some(token) = expander.next(&mut feed) {
+    loop {
+        if expander.is_idle() {
+            let rest = feed.tokens.as_slice();
+            let (plain, rest) = rest.split_at(rest.iter().take_while(|token| is_inert(token, macros)).count());
+            stream.tokens.extend_from_slice(plain);
+            feed.tokens = rest.iter();
+        }
+        let Some(token) = expander.next(&mut feed) else { break };
         stream.push(token, &mut feed);
     }
     let stands_alone = !feed.failed && are_whole_statements(&stream.tokens);
