@@ -10,16 +10,20 @@ pub fn true_verdicts(graph: &Graph) -> Vec<Verdict> {
     let uniform: Vec<Option<u64>> =
         graph.nodes().map(|node| uniform_print(graph.bound(node).bits, run.cases)).collect();
     let mut verdicts = vec![Verdict::Uniform; graph.len()];
+    let all_secrets = assignments(graph, Class::Secret);
     for publics in assignments(graph, Class::Public) {
-        let mut reference = None;
-        for secrets in assignments(graph, Class::Secret) {
-            run.evaluate(publics.iter().chain(&secrets));
-            let prints: Vec<u64> = run.rows.iter().map(|row| fingerprint(row.iter().copied())).collect();
-            for (at, &first) in reference.get_or_insert_with(|| prints.clone()).iter().enumerate() {
-                if prints[at] != first {
+        run.evaluate(publics.iter().chain(&all_secrets[0]), |_| true);
+        let reference: Vec<u64> = run.rows.iter().map(|row| fingerprint(row.iter().copied())).collect();
+        for at in 0..graph.len() {
+            if verdicts[at] == Verdict::Uniform && Some(reference[at]) != uniform[at] {
+                verdicts[at] = Verdict::Independent;
+            }
+        }
+        for secrets in &all_secrets[1..] {
+            run.evaluate(secrets.iter(), |node| graph.has_secret(node));
+            for at in graph.nodes().filter(|&node| graph.has_secret(node)).map(Node::index) {
+                if verdicts[at] != Verdict::Unknown && fingerprint(run.rows[at].iter().copied()) != reference[at] {
                     verdicts[at] = Verdict::Unknown;
-                } else if verdicts[at] == Verdict::Uniform && Some(first) != uniform[at] {
-                    verdicts[at] = Verdict::Independent;
                 }
             }
         }
@@ -36,13 +40,16 @@ pub fn is_true_witness(graph: &Graph, node: Node, witness: &Witness) -> bool {
     let results = [0, 1].map(|side| {
         let secrets: Vec<_> = witness.secrets.iter().map(|(secret, values)| (*secret, values[side])).collect();
         let mut run = Run::new(graph);
-        run.evaluate(witness.publics.iter().chain(&secrets));
+        run.evaluate(witness.publics.iter().chain(&secrets), |other| other <= node);
         run.rows.swap_remove(node.index())
     });
     let count =
         |side: usize, holds: &dyn Fn(u64) -> bool| results[side].iter().filter(|&&value| holds(value)).count() as u64;
-    let weights = |side| (0..=64).map(|weight| count(side, &|value| value.count_ones() == weight)).collect::<Vec<_>>();
-    let weights = [weights(0), weights(1)];
+    let weights = results.each_ref().map(|results| {
+        let mut weights = [0; 65];
+        results.iter().for_each(|value| weights[value.count_ones() as usize] += 1);
+        weights
+    });
     let differs = match witness.event {
         Some(event) => {
             count(0, &|value| value & event.bits == event.pattern)
@@ -78,9 +85,9 @@ impl<'g> Run<'g> {
         Run { graph, cases, rows }
     }
 
-    fn evaluate<'a>(&mut self, inputs: impl Iterator<Item = &'a (Node, u64)>) {
+    fn evaluate<'a>(&mut self, inputs: impl Iterator<Item = &'a (Node, u64)>, is_stale: impl Fn(Node) -> bool) {
         inputs.for_each(|&(input, value)| self.rows[input.index()].fill(value));
-        for node in self.graph.nodes() {
+        for node in self.graph.nodes().filter(|&node| is_stale(node)) {
             let (earlier, own) = self.rows.split_at_mut(node.index());
             match self.graph.expr(node) {
                 Expr::Input(..) => {}
@@ -100,10 +107,15 @@ impl<'g> Run<'g> {
 
 fn apply(op: Op, width: Width, left: &[u64], right: &[u64], out: &mut [u64]) {
     let cases = out.iter_mut().zip(left).zip(right);
-    match op {
-        Op::Xor => cases.for_each(|((out, left), right)| *out = (left ^ right) & width.mask()),
-        _ => cases.for_each(|((out, &left), &right)| *out = op.apply(width, left, right)),
+    macro_rules! with_a_loop_for {
+        ($($op:ident)*) => {
+            match op {
+                $(Op::$op => cases.for_each(|((out, &left), &right)| *out = Op::$op.apply(width, left, right)),)*
+                _ => cases.for_each(|((out, &left), &right)| *out = op.apply(width, left, right)),
+            }
+        };
     }
+    with_a_loop_for!(Xor And Or Add Sub Mul Shl Shr);
 }
 
 fn inputs(graph: &Graph, class: Class) -> impl Iterator<Item = (Node, u64)> {
