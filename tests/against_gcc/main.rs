@@ -46,11 +46,14 @@ fn calls_cross_between_compilers() {
     let project = Project::with_copies(&["tests/against_gcc/abi"]);
     let expected = project.shell("gcc -w caller.c callee.c probes.s && ./a.out");
     project.shell("$HDD build caller.c -o caller.o && $HDD build callee.c -o callee.o");
+    project.shell("$HDD build callee.c --config entries.toml -o entries.o");
     for link in [
         "gcc caller.o callee.o",
+        "gcc caller.o entries.o",
         "gcc -O2 caller.c callee.o",
         "gcc -O2 caller.o callee.c",
         "clang -O2 caller.c callee.o",
+        "clang -O2 caller.c entries.o",
         "clang -O2 caller.o callee.c",
     ] {
         assert_eq!(project.shell(&format!("{link} -w probes.s && ./a.out")), expected, "{link}");
