@@ -49,9 +49,11 @@ pub(crate) fn config(db: &dyn Db, file: File) -> Config {
     let mut reader = Reader { file: SourceFile::uncached(file.path(db), text), config: Config::default() };
     // TOML ends no line with a lone CR, but old editors do. One byte for one keeps the positions.
     let text = if text.contains('\n') { text.to_string() } else { text.replace('\r', "\n") };
-    match DeTable::parse(&text) {
-        Ok(table) => reader.top_level(table.get_ref()),
-        Err(error) => {
+    // The parser finds its errors in several passes, and the first in the text is the cause.
+    let (table, errors) = DeTable::parse_recoverable(&text);
+    match errors.iter().min_by_key(|error| error.span().map_or(usize::MAX, |span| span.start)) {
+        None => reader.top_level(table.get_ref()),
+        Some(error) => {
             let place = reader.place(error.span().unwrap_or_default());
             let message = format!("this is not valid TOML: {}", error.message().trim_end());
             reader.config.diagnostics.push(Diagnostic::new(Code::Syntax, place, message));

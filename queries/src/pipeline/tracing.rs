@@ -29,6 +29,10 @@ pub(crate) fn trace<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Traced {
     Traced { trace, suppliers: program.resolved.take().into_values().flatten().map(|(unit, _)| unit).collect() }
 }
 
+pub(crate) fn is_complete(trace: &Trace) -> bool {
+    trace.problems.is_empty() && !trace.is_cut_short
+}
+
 /// A query of its own, so that a trace depends on the list and not on the texts.
 #[salsa::tracked]
 pub(crate) fn sources<'db>(db: &'db dyn Db, root: UnitKey<'db>) -> Vec<UnitKey<'db>> {
@@ -89,7 +93,7 @@ pub(crate) struct Regions<'db> {
 pub(crate) fn cut<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Regions<'db> {
     let _running = db.enter(Stage::Cut);
     let trace = &trace(db, entry).trace;
-    let mut layout = if trace.problems.is_empty() { protect::cut(trace) } else { Layout { regions: Vec::new() } };
+    let mut layout = if is_complete(trace) { protect::cut(trace) } else { Layout { regions: Vec::new() } };
     let intern = |region: &mut protect::Region| {
         let key = Region::new(db, region.window.clone(), region.values.clone(), region.body.clone());
         // Keep one copy of a region that was seen before.

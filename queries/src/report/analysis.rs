@@ -12,7 +12,7 @@ use crate::diagnostic::Diagnostic;
 use crate::pipeline::front::{Entry, lower};
 use crate::pipeline::leaks::leaks;
 use crate::pipeline::pairs::{LISTED_PAIRS, Pairs, all_pairs, entry_pairs, pair_witnesses};
-use crate::pipeline::tracing::{sources, trace};
+use crate::pipeline::tracing::{is_complete, sources, trace};
 use crate::pipeline::types::{Typing, is_past_limit, prove};
 
 /// Runs the slow queries behind [`add_entry`], so that several entries can run them at once.
@@ -23,7 +23,7 @@ pub(super) fn prepare<'db>(db: &'db dyn Db, entry: Entry<'db>, search: PairSearc
 
 fn find_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>, search: PairSearch) -> Option<&'db Pairs> {
     match search {
-        _ if !trace(db, entry).trace.problems.is_empty() => None,
+        _ if !is_complete(&trace(db, entry).trace) => None,
         PairSearch::None => None,
         PairSearch::Counted | PairSearch::Allocated => Some(entry_pairs(db, entry)),
         PairSearch::All => Some(all_pairs(db, entry)),
@@ -51,7 +51,7 @@ pub(super) fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, options: &Check
             report.notes.push(format!("`{name}` has {total} pairs; only the first {LISTED_PAIRS} are listed"));
         }
     }
-    let (place, is_complete) = (locator.entry_place(), locator.trace.problems.is_empty());
+    let (place, is_complete) = (locator.entry_place(), is_complete(locator.trace));
     report.functions.push(FunctionReport { name: entry.name(db), place, is_complete, counts, values, built: None });
 }
 

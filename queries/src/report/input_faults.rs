@@ -1,6 +1,7 @@
 //! Bad input that is found before any tracing.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use hdd_ir::cfg::{Definition, Inst};
 use hdd_ir::lower::{Item, Module};
@@ -30,7 +31,15 @@ pub(super) fn unreadable(db: &dyn Db, key: UnitKey<'_>) -> Vec<Diagnostic> {
 /// The faults of a unit outside its functions' bodies, and all its syntax errors.
 pub(super) fn of_unit(db: &dyn Db, key: UnitKey<'_>) -> Vec<Diagnostic> {
     let unit = unit(db, key);
-    let lowering = lower(db, key).problems.iter().filter(|problem| !is_echo(db, key, problem.fault));
+    let module = lower(db, key);
+    // Whether an entry of `hdd.toml` is misspelt or lies in another file is for `misspelt_entries` to say.
+    let is_about_absent_entry = |problem: &Problem| {
+        let at = unit.map.place(problem.at);
+        let entries = key.config(db).into_iter().flat_map(|config| &config.entries);
+        let mut absent = entries.filter(|(name, _)| !module.index.contains_key(name));
+        absent.any(|(_, place)| place.start == at.start && Arc::ptr_eq(&place.file, &at.file))
+    };
+    let lowering = module.problems.iter().filter(|it| !is_echo(db, key, it.fault) && !is_about_absent_entry(it));
     let problems = unit.problems.iter().chain(lowering).take(limits::REPORTED_PROBLEMS);
     problems.map(|problem| located(problem, &unit.map, problem.at)).collect()
 }

@@ -141,7 +141,7 @@ fn raw_secrets(locator: &Locator<'_>) -> Vec<Diagnostic> {
             diagnostics.push(
                 locator
                     .diagnostic(Code::UnmaskedInput, value.origin, message)
-                    .with_help("`hdd build` can mask it in memory, but not in a register; better, pass it as `shares`"),
+                    .with_help("it shows wherever the caller handles it; better, pass it as `shares`"),
             );
         }
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use hdd_ir::cfg::{Data, DataPointer, Definition, Function, Linkage};
 use hdd_ir::lower::Item;
 use hdd_ir::trace::{SymbolUse, UnitId};
-use hdd_syntax::{Symbol, ast};
+use hdd_syntax::Symbol;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::db::Db;
@@ -47,7 +47,6 @@ impl<'db> Plan<'db> {
         if !is_partial {
             let external = lower(db, key).items.iter().filter(|item| linkage(&item.definition) != Linkage::Local);
             planner.pending.extend(external.map(|item| (ROOT, name_of(item))));
-            planner.refuse_assembly();
         }
         let mut seen = FxHashSet::default();
         while let Some((unit, name)) = planner.pending.pop_front() {
@@ -142,17 +141,6 @@ impl<'db> Planner<'db, '_> {
         let pointers = data.pointers.iter().map(|&it| DataPointer { symbol: link_name(it.symbol), ..it }).collect();
         let copy = Data { name: link_name(data.name), bytes: data.bytes.clone(), pointers, invalid: None, ..**data };
         self.plan.data.push((Arc::new(copy), linkage));
-    }
-
-    /// Assembly at file scope may define anything, so an object without it would not be the file's.
-    fn refuse_assembly(&mut self) {
-        let unit = unit(self.db, self.units[0]);
-        for item in &unit.items {
-            if let ast::Item::Assembly(span) = item {
-                let diagnostic = Diagnostic::new(Code::Unsupported, unit.map.place(*span), "hdd has no assembler");
-                self.diagnostics.push(diagnostic.with_help("move it to a file of its own, or use `--entry NAME`"));
-            }
-        }
     }
 
     fn has_contract(&self, name: Symbol) -> bool {
