@@ -31,6 +31,9 @@ pub enum Command {
     Build(Build),
     /// Say why the values on a line have their types, or what a diagnostic means
     Explain(Explain),
+    /// Check the machine code of any compiler against the contracts of its source
+    #[command(args_override_self = true)]
+    Verify(crate::verify::Verify),
     /// Draft an hdd.toml from the functions of a file
     Init(Init),
     /// Keep results in memory, so that `check` and `build` redo only what changed
@@ -253,6 +256,7 @@ impl Arguments {
         let reading = match &mut command {
             Command::Check(Check { common, .. }) | Command::Build(Build { common, .. }) => &mut common.analysis.reading,
             Command::Explain(explain) => &mut explain.analysis.reading,
+            Command::Verify(verify) => &mut verify.analysis.reading,
             Command::Init(init) => &mut init.reading,
             _ => return Ok(command),
         };

@@ -99,7 +99,8 @@ const WITH_BMI: [&str; 22] = [
 
 /// Leaves the commands other than `check`, `build` and `explain` as they are.
 pub fn translate(words: &[OsString]) -> Result<Vec<OsString>, String> {
-    let Some(command) = words.get(1).filter(|command| ["check", "build", "explain"].iter().any(|it| command == it))
+    let Some(command) =
+        words.get(1).filter(|command| ["check", "build", "explain", "verify"].iter().any(|it| command == it))
     else {
         return Ok(words.to_vec());
     };

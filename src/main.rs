@@ -9,6 +9,7 @@ mod init;
 mod job;
 mod output;
 mod progress;
+mod verify;
 mod watch;
 
 use std::ffi::OsString;
@@ -49,6 +50,7 @@ fn run(words: &[OsString]) -> Exit {
         Command::Check(check) => compile::run(&Job::Check(check), words),
         Command::Build(build) => compile::run(&Job::Build(build), words),
         Command::Explain(explain) => explain::run(&explain),
+        Command::Verify(verify) => verify::run(&verify),
         Command::Init(init) => init::run(&init),
         Command::Daemon(command) => daemon::run(&command),
         Command::Completions { shell } => {

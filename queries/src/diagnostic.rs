@@ -16,6 +16,25 @@ pub struct Diagnostic {
     pub related: Vec<Related>,
     pub notes: Vec<String>,
     pub help: Option<String>,
+    /// For `hdd verify`.
+    pub instruction: Option<Box<MachineSite>>,
+}
+
+/// An instruction of an object file, and what it writes.
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct MachineSite {
+    pub function: String,
+    pub offset: u64,
+    pub text: String,
+    /// The entry that was running.
+    pub entry: &'static str,
+    /// A register, a cell or `bus`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub storage: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub old: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub new: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -126,7 +145,17 @@ impl From<Fault> for Code {
 impl Diagnostic {
     pub fn new(code: Code, place: Place, message: impl Into<String>) -> Diagnostic {
         let (severity, message) = (code.severity(), message.into());
-        Diagnostic { code, severity, message, place, label: None, related: Vec::new(), notes: Vec::new(), help: None }
+        Diagnostic {
+            code,
+            severity,
+            message,
+            place,
+            label: None,
+            related: Vec::new(),
+            notes: Vec::new(),
+            help: None,
+            instruction: None,
+        }
     }
 
     /// About a file as a whole. It has no excerpt.

@@ -19,7 +19,7 @@ mod settings;
 mod stats;
 
 pub use config::CONFIG_NAME;
-pub use diagnostic::{Code, Diagnostic, Related, Relation, Severity};
+pub use diagnostic::{Code, Diagnostic, MachineSite, Related, Relation, Severity};
 pub use files::read_source;
 pub use hdd_codegen::protect::Model;
 pub use hdd_masking::{ProverOptions, Type};

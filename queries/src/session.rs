@@ -103,6 +103,11 @@ impl Snapshot {
         self.run(path, |db, key| explain(db, key, file, line))
     }
 
+    /// Checks the machine code in `object`, a path and its bytes, against the entries of `path`: all, or those named.
+    pub fn verify(&self, path: &Path, object: (&Path, &[u8]), entries: &[String]) -> Result<Report, Interrupted> {
+        self.run(path, |db, key| crate::report::verify::report(db, key, object, entries))
+    }
+
     pub fn outline(&self, path: &Path) -> Result<Outline, Interrupted> {
         self.run(path, outline)
     }

@@ -123,6 +123,8 @@ struct Message<'a> {
     notes: &'a [String],
     #[serde(skip_serializing_if = "Option::is_none")]
     help: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    instruction: Option<&'a crate::MachineSite>,
 }
 
 #[derive(Serialize)]
@@ -144,6 +146,7 @@ impl Message<'_> {
             related: related.collect(),
             notes: &diagnostic.notes,
             help: diagnostic.help.as_deref(),
+            instruction: diagnostic.instruction.as_deref(),
         }
     }
 }

@@ -178,7 +178,7 @@ impl Explainer<'_> {
         let loss = (is_unknown && !is_raw).then(|| self.prover.loss(node));
         let advice = loss.as_ref().and_then(|loss| self.prover.advice(loss.node));
         let set = |nodes: &[Node]| InputSet {
-            names: nodes.iter().take(LISTED_INPUTS).map(|&node| wording::input(locator, node)).collect(),
+            names: nodes.iter().take(LISTED_INPUTS).map(|&node| wording::Names::input(locator, node)).collect(),
             count: nodes.len(),
         };
         let name = candidate.variable.map(|name| name.to_string()).or_else(|| locator.spelling(node));

@@ -10,6 +10,7 @@ mod leak_messages;
 mod locate;
 pub(crate) mod outline;
 mod pair_messages;
+pub(crate) mod verify;
 pub(crate) mod wording;
 
 use hdd_codegen::protect::Model;

@@ -61,26 +61,33 @@ fn significant_characters(text: &str) -> Vec<char> {
     characters
 }
 
+/// Spells the inputs of a graph.
+pub(super) trait Names {
+    fn input(&self, node: Node) -> String;
+}
+
+impl Names for Locator<'_> {
+    fn input(&self, node: Node) -> String {
+        self.trace.graph.print(node, 1, &|node| self.input_name(node))
+    }
+}
+
 /// The secrets whose two values differ.
 pub(super) fn shown_secrets(witness: &Witness) -> Vec<Node> {
     witness.secrets.iter().filter(|(_, [first, second])| first != second).map(|&(node, _)| node).collect()
 }
 
 /// "the secret `k`", or "the secrets `a` and `b`".
-pub(super) fn secrets(locator: &Locator<'_>, secrets: &[Node]) -> String {
+pub(super) fn secrets(names: &impl Names, secrets: &[Node]) -> String {
     match secrets {
         [] => "a secret".to_owned(),
-        [_] => format!("the secret {}", inputs(locator, secrets)),
-        _ => format!("the secrets {}", inputs(locator, secrets)),
+        [_] => format!("the secret {}", inputs(names, secrets)),
+        _ => format!("the secrets {}", inputs(names, secrets)),
     }
 }
 
-pub(super) fn inputs(locator: &Locator<'_>, nodes: &[Node]) -> String {
-    list(nodes.iter().map(|&node| format!("`{}`", input(locator, node))))
-}
-
-pub(super) fn input(locator: &Locator<'_>, node: Node) -> String {
-    locator.trace.graph.print(node, 1, &|node| locator.input_name(node))
+pub(super) fn inputs(names: &impl Names, nodes: &[Node]) -> String {
+    list(nodes.iter().map(|&node| format!("`{}`", names.input(node))))
 }
 
 fn list(items: impl ExactSizeIterator<Item = String>) -> String {
@@ -94,26 +101,26 @@ fn list(items: impl ExactSizeIterator<Item = String>) -> String {
 }
 
 /// The two choices of the secrets, such as "`k` = 0" and "`k` = 0xff".
-pub(super) fn choices(locator: &Locator<'_>, witness: &Witness) -> [String; 2] {
+pub(super) fn choices(names: &impl Names, witness: &Witness) -> [String; 2] {
     let differing: Vec<_> = witness.secrets.iter().filter(|(_, [first, second])| first != second).collect();
-    [0, 1].map(|side| list(differing.iter().map(|(node, values)| setting(locator, *node, values[side]))))
+    [0, 1].map(|side| list(differing.iter().map(|(node, values)| setting(names, *node, values[side]))))
 }
 
 /// The inputs that both choices have in common, if any is not zero.
-pub(super) fn fixed_inputs(locator: &Locator<'_>, witness: &Witness) -> Option<String> {
+pub(super) fn fixed_inputs(names: &impl Names, witness: &Witness) -> Option<String> {
     let secrets =
         witness.secrets.iter().filter(|(_, [first, second])| first == second).map(|&(node, it)| (node, it[0]));
     let fixed: Vec<_> = secrets.chain(witness.publics.iter().copied()).filter(|&(_, value)| value != 0).collect();
-    (!fixed.is_empty()).then(|| list(fixed.iter().map(|&(node, value)| setting(locator, node, value))))
+    (!fixed.is_empty()).then(|| list(fixed.iter().map(|&(node, value)| setting(names, node, value))))
 }
 
-fn setting(locator: &Locator<'_>, node: Node, value: u64) -> String {
-    let name = input(locator, node);
+fn setting(names: &impl Names, node: Node, value: u64) -> String {
+    let name = names.input(node);
     if value < 10 { format!("`{name}` = {value}") } else { format!("`{name}` = {value:#x}") }
 }
 
 /// `subject` is "it" for a value, or "their XOR" for a pair.
-pub(super) fn witness(locator: &Locator<'_>, witness: &Witness, subject: &str) -> String {
+pub(super) fn witness(names: &impl Names, witness: &Witness, subject: &str) -> String {
     let (event, counts) = match witness.event {
         Some(event) => (format!("has {:#x} in its bits {:#x}", event.pattern, event.bits), event.counts),
         None => {
@@ -123,11 +130,11 @@ pub(super) fn witness(locator: &Locator<'_>, witness: &Witness, subject: &str) -
             (format!("has Hamming weight {weight}"), counts(weight))
         }
     };
-    let [first, second] = choices(locator, witness);
+    let [first, second] = choices(names, witness);
     let [often, seldom] = shares_of(counts, witness.total);
     let cases =
         if witness.evidence == Evidence::Sampled { format!("{} samples", witness.total) } else { "cases".into() };
-    let fixed = fixed_inputs(locator, witness).map(|fixed| format!(" (given {fixed})")).unwrap_or_default();
+    let fixed = fixed_inputs(names, witness).map(|fixed| format!(" (given {fixed})")).unwrap_or_default();
     format!("witness: {subject} {event} in {often} of {cases} when {first}, but in {seldom} when {second}{fixed}")
 }
 

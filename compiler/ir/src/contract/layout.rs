@@ -67,7 +67,7 @@ pub(crate) struct Scalar {
 
 /// What a byte is part of.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Byte {
+pub enum Byte {
     /// Also what lies out of bounds, so that reading it is an error.
     Integer,
     Pointer,

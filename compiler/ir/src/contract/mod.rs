@@ -12,7 +12,8 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 pub use self::inputs::{InputNames, Inputs};
-use self::layout::{Byte, Cursor, Layout, LayoutId, Layouts};
+pub use self::layout::Byte;
+use self::layout::{Cursor, Layout, LayoutId, Layouts};
 use self::rule::Rule;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -103,7 +104,7 @@ impl Contract {
         self.terms.contains_key(&root)
     }
 
-    pub(crate) fn byte_at(&self, object: &Object, offset: i64) -> Byte {
+    pub fn byte_at(&self, object: &Object, offset: i64) -> Byte {
         let root = self.roots.get(&object.root);
         root.map_or(Byte::Integer, |&(_, layout)| self.layouts.byte(layout, Cursor::new(object, offset)))
     }

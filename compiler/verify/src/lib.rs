@@ -1,0 +1,121 @@
+//! Checks the machine code of any compiler against a contract.
+//!
+//! An entry is executed on symbolic inputs. Each instruction leaves *probes*: the values that it writes
+//! to registers, and the pairs of values that follow each other in a register, in a cell or on the bus.
+//! The prover then judges every probe.
+//!
+//! This crate knows nothing of hdd's back end. What it does not understand ends the run with a problem.
+
+mod entry;
+mod explore;
+mod foreign;
+mod image;
+mod joins;
+mod judge;
+mod machine;
+mod memory;
+mod paths;
+mod probes;
+mod saves;
+mod terms;
+mod x86;
+
+use std::sync::Arc;
+
+use hdd_ir::cfg::{Data, Signature};
+use hdd_ir::contract::{Contract, InputNames};
+use hdd_masking::{Graph, Node, ProverOptions, Width, Witness};
+use hdd_syntax::{Problem, Symbol};
+use rustc_hash::FxHashMap;
+
+pub use crate::image::{Image, Line, Location};
+use crate::machine::Machine;
+use crate::terms::Terms;
+
+/// Runs one entry under each way in which its arguments may alias, and judges all that it does.
+pub fn verify(image: &Image, task: &Task<'_>) -> Verification {
+    let mut machine = Machine::new(image, task);
+    let problem = machine.run_entry().err().map(|problem| *problem);
+    let Machine { mut terms, probes, objects, drawn, .. } = machine;
+    let (findings, values) = judge::judge(&mut terms, &probes.list, task);
+    let findings = findings.into_iter().map(|it| it.into_finding(&objects, image, task.contract)).collect();
+    let (Terms { graph, joints, .. }, input_names) = (terms, objects.inputs.into_names());
+    Verification { graph, input_names, drawn, joints, findings, values, problem }
+}
+
+pub struct Task<'a> {
+    /// From [`Image::function`].
+    pub address: u64,
+    pub signature: &'a Signature,
+    pub contract: &'a Contract,
+    /// Whether the old XOR new of each store counts, and the XOR of consecutive accesses.
+    pub watches_memory: bool,
+    pub watches_bus: bool,
+    pub prover: ProverOptions,
+    pub source: &'a dyn Source,
+}
+
+/// What an object does not say of itself.
+pub trait Source {
+    /// Whether a line lies under an `allow` clause.
+    fn allows(&self, line: Line) -> bool;
+
+    /// Whether the C code reads only what its clauses cover, and branches only on public values. The memory
+    /// that no clause covers is then output, and a trap on a masked value is a check that never fails.
+    fn is_accepted(&self) -> bool;
+
+    /// The width of the integer that a function returns.
+    fn result_width(&self, function: Symbol) -> Option<Width>;
+
+    /// The definition of a global that the object leaves undefined.
+    fn data(&self, name: Symbol) -> Option<Arc<Data>>;
+
+    /// Called often. It may unwind to cancel the work.
+    fn poll(&self) {}
+}
+
+pub struct Verification {
+    pub graph: Graph,
+    pub input_names: InputNames,
+    /// The fresh values, in order, each with the function that gave it.
+    pub drawn: Vec<(Node, Symbol)>,
+    /// The nodes that stand for more than 64 bits, each with its words from the lowest.
+    pub joints: FxHashMap<Node, Vec<Node>>,
+    /// At most one for each instruction, by rising address.
+    pub findings: Vec<Finding>,
+    /// How many of the values in registers are RUD, SID and UKD. Public ones are not counted.
+    pub values: [usize; 3],
+    /// Why the run stopped short, and the address of the instruction.
+    pub problem: Option<Problem<u64>>,
+}
+
+pub struct Finding {
+    pub address: u64,
+    pub kind: Kind,
+    /// A register such as `%rax`, a cell such as `s[0]`, or `bus`. Empty for a branch or an address.
+    pub storage: String,
+    /// What the storage held, and the instruction that had put it there.
+    pub old: Option<(Node, Option<u64>)>,
+    pub new: Node,
+    pub evidence: Evidence,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Kind {
+    Branch,
+    /// The new value of a register.
+    Value,
+    Address,
+    /// An instruction replaces its own operand.
+    Update,
+    Overwrite,
+    Bus,
+}
+
+pub enum Evidence {
+    Witness(Witness),
+    /// A search found none.
+    NoWitness,
+    /// None was sought: a branch needs none, and the searches of one entry have a budget.
+    NotSought,
+}

@@ -1,0 +1,94 @@
+//! What an attacker can sample.
+
+use hdd_masking::Node;
+use rustc_hash::FxHashSet;
+
+use crate::Kind;
+use crate::machine::{Held, Machine};
+use crate::memory::ObjectId;
+
+#[derive(Default)]
+pub struct Probes {
+    /// In the order of execution.
+    pub list: Vec<Probe>,
+    seen: FxHashSet<(u64, Kind, Option<Node>, Node, Node)>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Probe {
+    pub address: u64,
+    pub kind: Kind,
+    pub storage: Storage,
+    pub old: Option<Held>,
+    pub new: Node,
+    /// Old XOR new, where it has a simpler form than that.
+    pub change: Option<Node>,
+    /// The instruction runs only if this public condition holds.
+    pub guard: Node,
+}
+
+#[derive(Clone, Copy)]
+pub enum Storage {
+    Lane(usize),
+    /// Both lanes of a vector register.
+    Vector(usize),
+    /// A register of the C library's choice.
+    Library,
+    /// A word that foreign code may push a register to: this one now, or any earlier.
+    Saved(Option<usize>),
+    /// With no offset, the one that an index picks.
+    Cell(ObjectId, Option<i64>),
+    Bus,
+    None,
+}
+
+impl Machine<'_> {
+    /// For a value or an address, `old` only serves the message.
+    pub fn probe(&mut self, kind: Kind, storage: Storage, old: Option<Held>, new: Node) {
+        let graph = &self.terms.graph;
+        let can_matter = match (kind, old) {
+            (Kind::Branch | Kind::Value | Kind::Address, _) | (_, None) => !graph.is_public(new),
+            (_, Some(old)) => old.node != new && (graph.has_secret(old.node) || graph.has_secret(new)),
+        };
+        let (address, guard) = (self.current.ip(), self.state.guard);
+        if can_matter && !self.is_allowed && self.probes.seen.insert((address, kind, old.map(|it| it.node), new, guard))
+        {
+            self.probes.list.push(Probe { address, kind, storage, old, new, change: None, guard });
+        }
+    }
+
+    /// Words that lie in one register. Each has had a probe of its own.
+    pub fn probe_joint_value(&mut self, storage: Storage, words: &[Node]) {
+        if self.can_leak_jointly(words) {
+            let joint = self.terms.joint(words);
+            self.probe(Kind::Value, storage, None, joint);
+        }
+    }
+
+    /// Words that one instruction changes. Each has had a probe of its own.
+    pub fn probe_joint_change(&mut self, kind: Kind, storage: Storage, old: &[Held], new: &[Node]) {
+        let changes: Vec<Node> = old.iter().zip(new).map(|(old, &new)| self.terms.xor(old.node, new)).collect();
+        if self.can_leak_jointly(&changes) {
+            let node = self.terms.joint(&old.iter().map(|it| it.node).collect::<Vec<_>>());
+            let (new, change, count) = (self.terms.joint(new), self.terms.joint(&changes), self.probes.list.len());
+            self.probe(kind, storage, Some(Held { node, ..old[0] }), new);
+            self.probes.list[count..].iter_mut().for_each(|probe| probe.change = Some(change));
+        }
+    }
+
+    fn can_leak_jointly(&self, words: &[Node]) -> bool {
+        let graph = &self.terms.graph;
+        let mut hidden = words.iter().filter(|&&word| !graph.is_public(word));
+        hidden.next().is_some_and(|first| hidden.any(|word| word != first))
+            && words.iter().any(|&it| graph.has_secret(it))
+    }
+
+    /// One load or store.
+    pub fn drive_bus(&mut self, data: Node) {
+        if self.task.watches_bus {
+            let old = Held { node: self.on_path(self.state.bus.node), ..self.state.bus };
+            self.probe(Kind::Bus, Storage::Bus, Some(old), data);
+            self.state.bus = self.held(data);
+        }
+    }
+}

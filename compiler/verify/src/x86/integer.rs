@@ -1,0 +1,201 @@
+//! Moves and arithmetic in the general registers.
+
+use hdd_masking::{Node, Op, Width};
+use iced_x86::{ConditionCode, Mnemonic, OpKind, Register};
+
+use super::flags::{Flag, Flags, Sum};
+use crate::Kind;
+use crate::machine::{Machine, Step};
+use crate::memory::STACK;
+
+/// The low and the high half of a product or a dividend.
+fn halves(width: Width) -> [Register; 2] {
+    match width {
+        Width::W8 => [Register::AL, Register::AH],
+        Width::W16 => [Register::AX, Register::DX],
+        Width::W32 => [Register::EAX, Register::EDX],
+        Width::W64 => [Register::RAX, Register::RDX],
+    }
+}
+
+impl Machine<'_> {
+    pub(super) fn execute_integer(&mut self) -> Step<()> {
+        use Mnemonic::*;
+        let mnemonic = self.current.mnemonic();
+        match mnemonic {
+            Mov | Movzx | Movnti => {
+                let value = self.operand(1)?;
+                self.assign(value)
+            }
+            Movsx | Movsxd => {
+                let value = self.operand(1)?;
+                let extended = self.terms.sign_extend(value, self.width(1)?, self.width(0)?);
+                self.assign(extended)
+            }
+            Lea => {
+                let address = self.effective_address(self.width(0)?)?;
+                let address = self.computed(address);
+                self.assign(address)
+            }
+            Xchg => {
+                // An operand in memory comes first, and is written before its address can change.
+                let (first, second) = (self.operand(0)?, self.operand(1)?);
+                self.set_operand(0, second, Kind::Update)?;
+                self.set_operand(1, first, Kind::Update)
+            }
+            Cbw => self.widen(Width::W8, Width::W16),
+            Cwde => self.widen(Width::W16, Width::W32),
+            Cdqe => self.widen(Width::W32, Width::W64),
+            Cwd => self.fill_with_sign(Width::W16),
+            Cdq => self.fill_with_sign(Width::W32),
+            Cqo => self.fill_with_sign(Width::W64),
+            Add | Adc | Sub | Sbb | Cmp | Inc | Dec | Neg => self.add_or_subtract(mnemonic),
+            And | Test => self.logic(Op::And),
+            Or => self.logic(Op::Or),
+            Xor => self.logic(Op::Xor),
+            Not => {
+                let value = self.operand(0)?;
+                let inverted = self.terms.not(self.width(0)?, value);
+                self.update(inverted)
+            }
+            Mul => self.multiply_wide(Op::MulHigh),
+            Imul if self.current.op_count() == 1 => self.multiply_wide(Op::MulHighSigned),
+            Imul => {
+                let (width, last) = (self.width(0)?, self.current.op_count() - 1);
+                let (left, right) = (self.operand(last - 1)?, self.operand(last)?);
+                let truncated = Flag::Truncated(Op::MulHighSigned, width, left, right);
+                self.state.flags = Flags::only(truncated, truncated, Flag::Undefined);
+                let product = self.terms.binary(Op::Mul, width, left, right);
+                if last == 1 { self.update(product) } else { self.assign_result(product) }
+            }
+            Mulx => {
+                let width = self.width(0)?;
+                let (left, right) = (self.register(halves(width)[1])?, self.operand(2)?);
+                [(1, Op::Mul), (0, Op::MulHigh)].into_iter().try_for_each(|(index, op)| {
+                    let half = self.terms.binary(op, width, left, right);
+                    self.set_result(self.current.op_register(index), half, Kind::Overwrite)
+                })
+            }
+            Div => self.divide([Op::Div, Op::Rem]),
+            Idiv => self.divide([Op::DivSigned, Op::RemSigned]),
+            Clc | Stc => {
+                self.state.flags = self.state.flags.with(Flag::Constant(mnemonic == Stc), self.state.flags.overflow);
+                Ok(())
+            }
+            _ => self.execute_bits(),
+        }
+    }
+
+    /// Writes a result to the first operand, which the instruction does not read.
+    pub(super) fn assign_result(&mut self, value: Node) -> Step<()> {
+        let value = self.computed(value);
+        self.assign(value)
+    }
+
+    fn set_result(&mut self, register: Register, value: Node, kind: Kind) -> Step<()> {
+        let value = self.computed(value);
+        self.set_register(register, value, kind)
+    }
+
+    fn widen(&mut self, from: Width, to: Width) -> Step<()> {
+        let value = self.register(halves(from)[0])?;
+        let extended = self.terms.sign_extend(value, from, to);
+        self.set_register(halves(to)[0], extended, Kind::Update)
+    }
+
+    fn fill_with_sign(&mut self, width: Width) -> Step<()> {
+        let value = self.register(halves(width)[0])?;
+        let sign = self.sign_fill(width, value);
+        self.set_register(halves(width)[1], sign, Kind::Overwrite)
+    }
+
+    fn sign_fill(&mut self, width: Width, value: Node) -> Node {
+        self.terms.with_constant(Op::ShrSigned, width, value, u64::from(width.bits() - 1))
+    }
+
+    fn add_or_subtract(&mut self, mnemonic: Mnemonic) -> Step<()> {
+        use Mnemonic::*;
+        let (width, first) = (self.width(0)?, self.operand(0)?);
+        let (left, mut right) = match mnemonic {
+            Neg => (self.terms.constant(0), first),
+            Inc | Dec => (first, self.terms.constant(1)),
+            _ => (first, self.operand(1)?),
+        };
+        if mnemonic == Sub && self.current.op0_register() == Register::RSP {
+            let bytes = self.pin(right, "the size of this array on the stack")?;
+            right = self.terms.constant(bytes);
+        }
+        let op = if matches!(mnemonic, Add | Adc | Inc) { Op::Add } else { Op::Sub };
+        let carry = matches!(mnemonic, Adc | Sbb).then(|| self.condition(ConditionCode::b)).transpose()?;
+        let result = self.terms.binary(op, width, left, right);
+        let result = carry.map_or(result, |carry| self.terms.binary(op, width, result, carry));
+        if mnemonic != Cmp {
+            self.update(result)?;
+        }
+        let flags = Flags::of_sum(Sum { op, width, left, right, carry, result });
+        self.state.flags =
+            if matches!(mnemonic, Inc | Dec) { flags.with(self.state.flags.carry, flags.overflow) } else { flags };
+        Ok(())
+    }
+
+    fn logic(&mut self, op: Op) -> Step<()> {
+        let (width, left, right) = (self.width(0)?, self.operand(0)?, self.operand(1)?);
+        let aligned = if (op, width) == (Op::And, Width::W64) { self.aligned_on_stack(left, right)? } else { None };
+        let result = aligned.unwrap_or_else(|| self.terms.binary(op, width, left, right));
+        if self.current.mnemonic() != Mnemonic::Test {
+            let is_clear = left == right && op == Op::Xor && self.current.op0_kind() == OpKind::Register;
+            if is_clear { self.assign(result)? } else { self.update(result)? }
+        }
+        self.state.flags = Flags::of_logic(width, result, &mut self.terms);
+        Ok(())
+    }
+
+    /// Rounding an address in the stack down. The caller's frame is taken to end at a multiple of a page.
+    fn aligned_on_stack(&mut self, address: Node, mask: Node) -> Step<Option<Node>> {
+        let is_alignment = |mask: &u64| mask.wrapping_neg().is_power_of_two() && mask.wrapping_neg() <= 4096;
+        let Some(mask) = self.terms.as_const(mask).filter(is_alignment).filter(|_| self.terms.is_address(address))
+        else {
+            return Ok(None);
+        };
+        let (sum, stack) = (self.sum(address)?, self.objects[STACK].base);
+        Ok((sum.terms[..] == [(stack, 1)]).then(|| self.terms.offset(stack, sum.constant & mask as i64)))
+    }
+
+    fn multiply_wide(&mut self, high: Op) -> Step<()> {
+        let width = self.width(0)?;
+        let (left, right) = (self.register(halves(width)[0])?, self.operand(0)?);
+        let truncated = Flag::Truncated(high, width, left, right);
+        self.state.flags = Flags::only(truncated, truncated, Flag::Undefined);
+        let results = [Op::Mul, high].map(|op| self.terms.binary(op, width, left, right));
+        self.set_halves(width, results)
+    }
+
+    /// A run in which the division traps is not defined.
+    fn divide(&mut self, ops: [Op; 2]) -> Step<()> {
+        let (width, is_signed) = (self.width(0)?, ops[0] == Op::DivSigned);
+        let (low, high, divisor) =
+            (self.register(halves(width)[0])?, self.register(halves(width)[1])?, self.operand(0)?);
+        let extension = if is_signed { self.sign_fill(width, low) } else { self.terms.constant(0) };
+        let results = match Width::from_bytes(2 * width.bytes()) {
+            _ if high == extension => ops.map(|op| self.terms.binary(op, width, low, divisor)),
+            Some(double) => {
+                let dividend = self.terms.pack(&[low, high], width);
+                let divisor = if is_signed { self.terms.sign_extend(divisor, width, double) } else { divisor };
+                ops.map(|op| self.terms.binary(op, double, dividend, divisor))
+            }
+            None => return self.unsupported("hdd does not model the division of a 128-bit number"),
+        };
+        self.state.flags = Flags::default();
+        self.set_halves(width, results)
+    }
+
+    fn set_halves(&mut self, width: Width, results: [Node; 2]) -> Step<()> {
+        let results = results.map(|result| self.terms.keep(result, width.mask()));
+        if width == Width::W8 {
+            let both = self.terms.pack(&results, width);
+            return self.set_result(Register::AX, both, Kind::Update);
+        }
+        self.set_result(halves(width)[0], results[0], Kind::Update)?;
+        self.set_result(halves(width)[1], results[1], Kind::Overwrite)
+    }
+}

@@ -1,0 +1,148 @@
+//! Reading and writing registers and operands.
+
+use hdd_masking::{Node, Op, Width};
+use iced_x86::{OpKind, Register};
+
+use crate::Kind;
+use crate::machine::{Held, Machine, Step};
+use crate::probes::Storage;
+
+/// Where the stack protector's word lies, from `%fs`.
+const CANARY: u64 = 0x28;
+
+impl Machine<'_> {
+    pub fn lane(&mut self, lane: usize) -> Node {
+        self.on_path(self.state.lanes[lane].node)
+    }
+
+    pub fn set_lane(&mut self, lane: usize, new: Node, kind: Kind) {
+        let old = self.lane(lane);
+        self.change_lane(lane, new, [old, new], kind);
+    }
+
+    /// `part` is the old and the new value of the bits that are written.
+    fn change_lane(&mut self, lane: usize, new: Node, part: [Node; 2], kind: Kind) {
+        let (old, writer) = (self.lane(lane), self.state.lanes[lane].writer);
+        // A secret that the caller passed in a register is the caller's doing, until it is moved.
+        if old != new || writer.is_some() {
+            self.probe(Kind::Value, Storage::Lane(lane), Some(Held { node: old, writer }), new);
+            self.probe(kind, Storage::Lane(lane), Some(Held { node: part[0], writer }), part[1]);
+        }
+        if old != new {
+            self.state.lanes[lane] = self.held(new);
+        }
+    }
+
+    pub(super) fn register(&mut self, register: Register) -> Step<Node> {
+        let (lane, first) = self.lane_of(register)?;
+        let word = self.lane(lane);
+        Ok(self.terms.slice(word, first, register.size() as u64))
+    }
+
+    /// A write of 32 bits clears the rest of the register, and a narrower one keeps it.
+    pub(super) fn set_register(&mut self, register: Register, value: Node, kind: Kind) -> Step<()> {
+        let ((lane, first), length) = (self.lane_of(register)?, register.size() as u64);
+        let value = self.terms.slice(value, 0, length);
+        if length >= 4 {
+            self.set_lane(lane, value, kind);
+            return Ok(());
+        }
+        let (word, old) = (self.lane(lane), self.register(register)?);
+        let rest = self.terms.keep(word, !(((1 << (8 * length)) - 1) << (8 * first)));
+        let new = self.terms.place(rest, first, value);
+        self.change_lane(lane, new, [old, value], kind);
+        Ok(())
+    }
+
+    /// The lane of a general register, and its first byte there.
+    fn lane_of(&self, register: Register) -> Step<(usize, u64)> {
+        if !register.is_gpr() {
+            return self.unknown_instruction();
+        }
+        let is_high = matches!(register, Register::AH | Register::CH | Register::DH | Register::BH);
+        Ok((register.full_register().number(), is_high.into()))
+    }
+
+    /// Of a register or memory operand.
+    pub(super) fn width(&self, index: u32) -> Step<Width> {
+        let bytes = match self.current.op_kind(index) {
+            OpKind::Register => self.current.op_register(index).size(),
+            _ => self.current.memory_size().size(),
+        };
+        Width::from_bytes(bytes as u64).map_or_else(|| self.unknown_instruction(), Ok)
+    }
+
+    /// An immediate comes extended to the width of its instruction.
+    pub(super) fn operand(&mut self, index: u32) -> Step<Node> {
+        let instruction = self.current;
+        let immediate_width = match instruction.op_kind(index) {
+            OpKind::Register => return self.register(instruction.op_register(index)),
+            OpKind::Memory if self.is_canary() => {
+                self.drive_bus(self.canary);
+                return Ok(self.canary);
+            }
+            OpKind::Memory => {
+                let address = self.address()?;
+                return self.load(address, self.width(index)?);
+            }
+            OpKind::Immediate8 => Width::W8,
+            OpKind::Immediate16 | OpKind::Immediate8to16 => Width::W16,
+            OpKind::Immediate32 | OpKind::Immediate8to32 => Width::W32,
+            OpKind::Immediate64 | OpKind::Immediate8to64 | OpKind::Immediate32to64 => Width::W64,
+            _ => return self.unknown_instruction(),
+        };
+        Ok(self.terms.constant(instruction.immediate(index) & immediate_width.mask()))
+    }
+
+    fn is_canary(&self) -> bool {
+        let it = &self.current;
+        (it.segment_prefix(), it.memory_base(), it.memory_index()) == (Register::FS, Register::None, Register::None)
+            && (it.memory_displacement64(), it.memory_size().size()) == (CANARY, 8)
+    }
+
+    /// Writes the first operand, which the instruction does not read.
+    pub(super) fn assign(&mut self, value: Node) -> Step<()> {
+        self.set_operand(0, value, Kind::Overwrite)
+    }
+
+    /// Writes a result over the first operand, which the instruction has read.
+    pub(super) fn update(&mut self, value: Node) -> Step<()> {
+        let value = self.computed(value);
+        self.set_operand(0, value, Kind::Update)
+    }
+
+    pub(super) fn set_operand(&mut self, index: u32, value: Node, kind: Kind) -> Step<()> {
+        if self.current.op_kind(index) == OpKind::Register {
+            return self.set_register(self.current.op_register(index), value, kind);
+        }
+        let (address, width) = (self.address()?, self.width(index)?);
+        let value = self.terms.keep(value, width.mask());
+        self.store(address, width, value, kind)
+    }
+
+    pub(super) fn address(&mut self) -> Step<Node> {
+        if matches!(self.current.segment_prefix(), Register::FS | Register::GS) {
+            return self.unsupported("hdd does not model thread-local memory");
+        }
+        self.effective_address(Width::W64)
+    }
+
+    /// The low bits of the memory operand's address.
+    pub(super) fn effective_address(&mut self, width: Width) -> Step<Node> {
+        let instruction = self.current;
+        let (base, index) = (instruction.memory_base(), instruction.memory_index());
+        if base == Register::RIP {
+            return Ok(self.code_address(instruction.memory_displacement64()));
+        }
+        let width = if base.is_gpr32() || index.is_gpr32() { width.min(Width::W32) } else { width };
+        let mut sum = self.terms.constant(0);
+        for (register, scale) in [(base, 1), (index, instruction.memory_index_scale())] {
+            if register != Register::None {
+                let value = self.register(register)?;
+                let scaled = self.terms.with_constant(Op::Mul, width, value, scale.into());
+                sum = self.terms.binary(Op::Add, width, sum, scaled);
+            }
+        }
+        Ok(self.terms.with_constant(Op::Add, width, sum, instruction.memory_displacement64()))
+    }
+}

@@ -1,0 +1,85 @@
+//! `hdd verify`: the report on an object file. Nothing of it is cached, since the object is no input of the database.
+
+mod messages;
+mod source;
+
+use std::path::Path;
+
+use hdd_codegen::protect::Model;
+use hdd_ir::cfg::Definition;
+use hdd_verify::{Image, Kind, Task, verify};
+
+use self::messages::Describer;
+use self::source::SourceFacts;
+use super::check::choose_entries;
+use super::{Counts, FunctionReport, Report, input_faults};
+use crate::db::{Db, Flags};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::pipeline::front::{Entry, UnitKey, lower};
+
+pub(crate) fn report<'db>(
+    db: &'db dyn Db,
+    key: UnitKey<'db>,
+    (path, bytes): (&Path, &[u8]),
+    names: &[String],
+) -> Report {
+    let mut report = Report::new(Flags::get(db).model(db));
+    report.diagnostics = input_faults::unreadable(db, key);
+    if report.diagnostics.is_empty() {
+        report.diagnostics = input_faults::of_unit(db, key);
+    }
+    if report.diagnostics.is_empty() {
+        report.diagnostics = input_faults::misspelt_entries(db, key, lower(db, key).entries.is_empty());
+    }
+    let fault = |reason| Diagnostic::about_file(Code::Unsupported, path, format!("`{}` {reason}", path.display()));
+    let image = Image::load(bytes).map_err(|reason| report.diagnostics.push(fault(reason)));
+    let (Ok(image), 0) = (image, report.status()) else { return report };
+    let entries = choose_entries(db, key, names, &mut report);
+    if entries.is_empty() && report.status() == 0 {
+        let source = key.file(db).path(db);
+        let message = format!("no function in `{}` has a contract, so there is nothing to verify", source.display());
+        let help = format!("`hdd init {}` drafts some", source.display());
+        report.diagnostics.push(Diagnostic::about_file(Code::Contract, source, message).with_help(help));
+    }
+    entries.into_iter().for_each(|entry| add_entry(db, entry, (path, &image), &mut report));
+    if image.files().is_empty() && report.status() == 1 {
+        report.notes.push(format!("`{}` has no line tables; build it with -g to see the source lines", path.display()));
+    }
+    report
+}
+
+fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, (path, image): (&Path, &Image), report: &mut Report) {
+    let (name, module, source) = (entry.name(db), lower(db, entry.unit(db)), SourceFacts::new(db, entry, image));
+    let place = source.locator.entry_place();
+    let (Definition::Function(function), Some(address)) =
+        (&module.items[module.index[&name]].definition, image.function(name.as_str()))
+    else {
+        let message = format!("`{}` does not define the entry `{name}`", path.display());
+        let help = "a `static` function may have been inlined; name the entries that the object has with `--entry`";
+        report.diagnostics.push(Diagnostic::new(Code::Contract, place, message).with_help(help));
+        return;
+    };
+    let task = Task {
+        address,
+        signature: &function.signature,
+        contract: entry.contract(db),
+        watches_memory: report.model != Model::Register,
+        watches_bus: report.model == Model::Bus,
+        prover: Flags::get(db).prover(db),
+        source: &source,
+    };
+    let verification = tracing::info_span!("verify", %name).in_scope(|| verify(image, &task));
+    let describer = Describer::new(&verification, image, &source, &task);
+    report.diagnostics.extend(verification.findings.iter().map(|finding| describer.finding(finding)));
+    report.diagnostics.extend(verification.problem.as_ref().map(|problem| describer.problem(problem)));
+    if source.has_allow() && image.files().is_empty() && !verification.findings.is_empty() {
+        report.notes.push(format!("the `allow` clauses of `{name}` apply only to an object with line tables"));
+    }
+
+    let count = |kinds: &[Kind]| verification.findings.iter().filter(|it| kinds.contains(&it.kind)).count();
+    let [rud, sid, ukd] = verification.values;
+    let counts =
+        Counts { rud, sid, ukd, hd_single: count(&[Kind::Update]), hd_double: count(&[Kind::Overwrite, Kind::Bus]) };
+    let is_complete = verification.problem.is_none();
+    report.functions.push(FunctionReport { name, place, is_complete, counts, values: None, built: None });
+}
