@@ -39,6 +39,12 @@ pub enum Command {
     /// Keep results in memory, so that `check` and `build` redo only what changed
     #[command(subcommand)]
     Daemon(Daemon),
+    /// Serve an editor, with the Language Server Protocol on standard input and output
+    Lsp {
+        /// Changes nothing; some editors pass it
+        #[arg(long)]
+        stdio: bool,
+    },
     /// Print the completion script for a shell
     #[command(hide = true)]
     Completions { shell: clap_complete::Shell },

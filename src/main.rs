@@ -53,6 +53,7 @@ fn run(words: &[OsString]) -> Exit {
         Command::Verify(verify) => verify::run(&verify),
         Command::Init(init) => init::run(&init),
         Command::Daemon(command) => daemon::run(&command),
+        Command::Lsp { .. } => hdd_lsp::serve().map_err(|error| format!("cannot start the server: {error}")),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "hdd", &mut script);

@@ -16,6 +16,7 @@ use crate::report::Report;
 use crate::report::build::{Build, BuildOptions, object};
 use crate::report::check::{CheckOptions, report};
 use crate::report::explain::{Explanation, explain};
+use crate::report::locate::is_on_disk;
 use crate::report::outline::{Outline, outline};
 use crate::settings::Settings;
 use crate::stats::{Progress, Recorder, Stats};
@@ -110,6 +111,16 @@ impl Snapshot {
 
     pub fn outline(&self, path: &Path) -> Result<Outline, Interrupted> {
         self.run(path, outline)
+    }
+
+    /// The text of a file or of its overlay, if it can be read.
+    pub fn text(&self, path: &Path) -> Option<Arc<str>> {
+        files::file(&self.db, path).contents(&self.db).as_ref().ok().map(|contents| contents.text.clone())
+    }
+
+    /// The same absolute path for every spelling of a file's. `None` for a built-in header and the command line.
+    pub fn identity(&self, path: &Path) -> Option<PathBuf> {
+        is_on_disk(path).then(|| self.db.files().identity(path))
     }
 
     /// The work of all the session's snapshots since this was last called.

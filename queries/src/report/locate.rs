@@ -181,7 +181,7 @@ pub(super) fn diagnostic_at(code: Code, map: &SourceMap, span: Span, message: im
 }
 
 /// False for the built-in headers and the command line.
-pub(super) fn is_on_disk(path: &std::path::Path) -> bool {
+pub(crate) fn is_on_disk(path: &std::path::Path) -> bool {
     !(path.starts_with("<built-in>") || path.starts_with("<command line>"))
 }
 

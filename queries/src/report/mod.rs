@@ -7,7 +7,7 @@ mod draft;
 pub(crate) mod explain;
 mod input_faults;
 mod leak_messages;
-mod locate;
+pub(crate) mod locate;
 pub(crate) mod outline;
 mod pair_messages;
 pub(crate) mod verify;

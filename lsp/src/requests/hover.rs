@@ -1,0 +1,180 @@
+//! The type of the value under the cursor, its masks, and the proof or the witness.
+
+use std::fmt::Write;
+
+use hdd_queries::{Explanation, InputSet, Place, Relation, Type, type_name};
+use tower_lsp::lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind, Position, Range};
+
+use super::touches;
+use crate::diagnostics::Pass;
+use crate::text::contracts::{self, CLAUSES};
+use crate::text::{Document, word_at};
+use crate::view::{Answer, View};
+
+pub(crate) fn at(view: &View, document: &Document, position: Position) -> Answer<Option<Hover>> {
+    let (offset, encoding) = (view.offset(document, position), view.workspace.editor.encoding);
+    let word = word_at(&document.text, offset);
+    let word_range = encoding.span(&document.text, word.clone());
+    if let Some(clause) = contracts::clause_before(document, word.start) {
+        let known = CLAUSES.iter().find(|(keyword, ..)| clause.is_empty() && **keyword == document.text[word.clone()]);
+        return Ok(known.map(|(_, form, meaning)| hover(view, format!("`{form}`\n\n{meaning}"), word_range)));
+    }
+    let cursor = Cursor { view, document, offset, line: position.line.saturating_add(1), word };
+    let (mut leaks, mut values) = (Vec::new(), Vec::new());
+    for root in view.roots(document).into_iter().filter(|_| !document.is_config()) {
+        leaks.extend(cursor.leak(root)?);
+        values.extend(cursor.value(root)?);
+    }
+    // A helper may serve several entries, and the worst of them matters.
+    let leak = leaks.into_iter().next();
+    let value = values.into_iter().rev().max_by_key(|(value, _)| value.kind);
+    let value = value.filter(|(value, _)| leak.as_ref().is_none_or(|(leak, _)| leak.formula != value.formula));
+    let shown: Vec<(Explanation, Option<Range>)> = leak.into_iter().chain(value).collect();
+    let Some((_, range)) = shown.first() else { return Ok(None) };
+    let sections: Vec<String> = shown.iter().map(|(explanation, _)| describe(explanation)).collect();
+    Ok(Some(hover(view, sections.join("\n---\n\n"), range.unwrap_or(word_range))))
+}
+
+/// An explanation, and the text that it is about if that is more than the word under the cursor.
+type Found = Option<(Explanation, Option<Range>)>;
+
+struct Cursor<'a> {
+    view: &'a View,
+    document: &'a Document,
+    offset: usize,
+    line: u32,
+    word: std::ops::Range<usize>,
+}
+
+impl Cursor<'_> {
+    fn is_on(&self, place: &Place) -> bool {
+        touches(place, self.offset) && self.view.is_document(&place.file.path, self.document)
+    }
+
+    /// The value behind an error that is marked here, which may lie in a helper.
+    fn leak(&self, root: &Document) -> Answer<Found> {
+        let report = self.view.snapshot.check(&root.path, &Pass::Values.options())?;
+        for error in report.diagnostics.iter().filter(|it| it.code.status() == 1) {
+            let echoes = error.related.iter().filter(|it| it.kind != Relation::Context).map(|it| &it.place);
+            let Some(marked) = std::iter::once(&error.place).chain(echoes).find(|place| self.is_on(place)) else {
+                continue;
+            };
+            let is_cause = |it: &Explanation| it.kind == Type::Ukd && it.place.start == error.place.start;
+            let causes = self.explain(root, &error.place)?.into_iter().filter(is_cause);
+            if let Some(cause) = causes.min_by_key(|it| it.place.end.abs_diff(error.place.end)) {
+                return Ok(Some((cause, Some(self.view.workspace.editor.encoding.range(marked)))));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The variable under the cursor, or else the smallest expression around it.
+    fn value(&self, root: &Document) -> Answer<Found> {
+        if let Some(place) = self.source_of_variable(root)? {
+            let named = self
+                .explain(root, &place)?
+                .into_iter()
+                .filter(|it| (it.place.start, it.place.end) == (place.start, place.end));
+            if let Some(variable) = named.max_by_key(|it| it.kind) {
+                return Ok(Some((variable, None)));
+            }
+        }
+        let on_line = self.view.snapshot.explain(&root.path, &self.document.path, self.line)?;
+        let around = on_line.into_iter().filter(|it| self.is_on(&it.place));
+        // The values of a macro all lie at its use, and the last is its result.
+        let smallest = around.max_by_key(|it| (std::cmp::Reverse(it.place.end - it.place.start), it.kind));
+        Ok(smallest.map(|it| {
+            let range = self.view.workspace.editor.encoding.range(&it.place);
+            (it, Some(range))
+        }))
+    }
+
+    /// The nearest assignment to the word under the cursor that precedes it in its function, or else the
+    /// parameter of that name.
+    fn source_of_variable(&self, root: &Document) -> Answer<Option<Place>> {
+        let Cursor { view, document, word, .. } = self;
+        let (name, before) = (&document.text[word.clone()], &document.text[..word.start]);
+        if name.is_empty() || before.ends_with('.') || before.ends_with("->") {
+            return Ok(None);
+        }
+        let precedes =
+            |place: &Place| place.start as usize <= word.start && view.is_document(&place.file.path, document);
+        let outline = view.snapshot.outline(&root.path)?;
+        let (map, functions) = (&outline.unit.map, &outline.module.outline.functions);
+        let Some(function) = functions.iter().rfind(|it| it.is_definition && precedes(&map.place(it.name.span))) else {
+            return Ok(None);
+        };
+        let (report, start) = (view.values(root)?, map.place(function.name.span).start);
+        let rows = report.functions.iter().flat_map(|function| function.values.iter().flatten());
+        let places = rows.filter(|row| row.name.as_str() == name).map(|row| &row.place);
+        // In `x = x ^ m`, the second `x` is not yet what the first becomes.
+        let is_complete = |place: &Place| {
+            place.start as usize == word.start
+                || before.get(place.end as usize..).is_some_and(|it| it.contains([';', ',']))
+        };
+        let assigned =
+            places.filter(|it| it.start > start && precedes(it) && is_complete(it)).max_by_key(|it| it.start);
+        let parameter = || function.parameters.iter().find(|it| it.name.symbol.as_str() == name);
+        let is_whole = !document.text[word.end..].trim_start().starts_with(['[', '.']) && !before.ends_with('*');
+        Ok(assigned.cloned().or_else(|| parameter().filter(|_| is_whole).map(|it| map.place(it.name.span))))
+    }
+
+    fn explain(&self, root: &Document, place: &Place) -> Answer<Vec<Explanation>> {
+        self.view.snapshot.explain(&root.path, &place.file.path, place.line())
+    }
+}
+
+pub(super) fn meaning(kind: Type) -> &'static str {
+    match kind {
+        Type::Rud => "uniformly random",
+        Type::Sid => "independent of the secrets",
+        Type::Ukd => "not proved independent of the secrets",
+    }
+}
+
+fn describe(it: &Explanation) -> String {
+    let verdict = if it.leak.is_some() { "it leaks" } else { meaning(it.kind) };
+    let (name, kind) = (&it.name, type_name(it.kind));
+    let mut text = format!("`{name}` is **{kind}**: {verdict} ({} bits, in `{}`)\n\n", it.bits, it.entry);
+    let mut item = |label: &str, content: &str| _ = writeln!(text, "- {label}: {content}");
+    if it.formula != it.name {
+        item("Value", &format!("`{}`", it.formula));
+    }
+    if it.dom.count > 0 {
+        item("Masked by", &list(&it.dom));
+    }
+    if it.supp.count > 0 {
+        item("Depends on", &list(&it.supp));
+    }
+    match &it.leak {
+        Some(leak) => item("Witness", leak.sentence.trim_start_matches("witness: ")),
+        None => item(if it.kind == Type::Ukd { "Why" } else { "Proof" }, &it.reason),
+    }
+    if let Some((place, how)) = &it.loss {
+        item(&format!("Cause, on line {}", place.line()), how);
+    }
+    if let Some(advice) = &it.advice {
+        item("Help", &advice.message);
+    }
+    if let Some(leak) = &it.leak {
+        _ = writeln!(text, "\n```text\n{}```", leak.histogram_table());
+    }
+    text
+}
+
+fn list(inputs: &InputSet) -> String {
+    let mut names: Vec<String> = inputs.names.iter().map(|name| format!("`{name}`")).collect();
+    names.extend((inputs.count > names.len()).then(|| format!("and {} more", inputs.count - inputs.names.len())));
+    names.join(", ")
+}
+
+fn hover(view: &View, markdown: String, range: Range) -> Hover {
+    let contents = match view.workspace.editor.wants_plain_text {
+        true => {
+            let value = markdown.replace("**", "").replace("```text\n", "").replace("```", "");
+            MarkupContent { kind: MarkupKind::PlainText, value }
+        }
+        false => MarkupContent { kind: MarkupKind::Markdown, value: markdown },
+    };
+    Hover { contents: HoverContents::Markup(contents), range: Some(range) }
+}
