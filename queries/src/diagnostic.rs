@@ -189,7 +189,8 @@ impl Diagnostic {
         self
     }
 
+    /// A pair is an error in machine code, where nothing will separate it.
     pub fn status(&self) -> u8 {
-        if self.severity == Severity::Error { self.code.status() } else { 0 }
+        if self.severity == Severity::Error { self.code.status().max(1) } else { 0 }
     }
 }

@@ -8,7 +8,7 @@ use hdd_masking::{Node, Width};
 use crate::explore::Run;
 use crate::machine::{Call, Held, Machine, Step, Stop};
 use crate::memory::{Origin, STACK};
-use crate::x86::{ARGUMENTS, RSP};
+use crate::x86::{ARGUMENTS, CALLEE_SAVED, RSP};
 
 /// Where the entry returns to. No code lies there.
 const CALLER: u64 = 1;
@@ -25,7 +25,10 @@ impl Machine<'_> {
         let Some((&(first, second), rest)) = aliases.split_first() else {
             let before = self.state.clone();
             self.enter(targets).map_err(Stop::into_problem)?;
-            self.run_to_return()?;
+            if self.run_to_return()? {
+                let leftovers = self.leftovers();
+                self.caller.leftovers.extend(leftovers);
+            }
             self.state = before;
             return Ok(());
         };
@@ -49,6 +52,8 @@ impl Machine<'_> {
         self.state.lanes[RSP].node = top;
         self.write(STACK, -8, 8, from_caller(caller))?;
         self.state.calls.push(Call { returns_to: CALLER, is_allowed: false });
+        self.caller.arguments.clear();
+        self.caller.preserved = CALLEE_SAVED.map(|lane| (lane, self.state.lanes[lane].node)).to_vec();
         self.objects.stack_argument_bytes = passing.stack_bytes;
         if passing.returns_in_memory {
             let result = self.objects.add(Origin::Unrelated("the result"), &mut self.terms);
@@ -62,7 +67,8 @@ impl Machine<'_> {
                 let word = self.argument_word(target, shape, 8 * index)?;
                 match location {
                     Location::Registers { first, .. } => {
-                        self.state.lanes[ARGUMENTS[usize::from(first) + index as usize]].node = word;
+                        let lane = ARGUMENTS[usize::from(first) + index as usize];
+                        (self.state.lanes[lane].node, self.state.inherited[lane]) = (word, 0);
                     }
                     Location::Stack(offset) => self.write(STACK, (offset + 8 * index) as i64, 8, from_caller(word))?,
                 }
@@ -95,6 +101,7 @@ impl Machine<'_> {
             word = if is_signed { self.terms.sign_extend(word, width, Width::W32) } else { word };
             length = 4;
         }
+        self.caller.arguments.extend(self.terms.graph.has_random(word).then_some(word));
         Ok(self.with_unrelated_top(word, length))
     }
 

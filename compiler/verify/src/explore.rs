@@ -153,6 +153,7 @@ impl Machine<'_> {
         for (lane, &theirs) in otherwise.lanes.iter().enumerate() {
             self.state.lanes[lane] = self.choose(condition, self.state.lanes[lane], theirs);
         }
+        self.state.inherited.iter_mut().zip(otherwise.inherited).for_each(|(ours, theirs)| *ours |= theirs);
         self.state.bus = self.choose(condition, self.state.bus, otherwise.bus);
         self.state.flags = self.state.flags.merge(&otherwise.flags, condition, &mut self.terms);
         self.merge_saves(condition, &otherwise.saves);

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::memory::Objects;
 use crate::probes::{Probe, Storage};
 use crate::terms::Terms;
-use crate::{Evidence, Finding, Image, Kind, Task, x86};
+use crate::{Evidence, Finding, Image, Kind, Premise, Task, x86};
 
 /// After this many findings in an entry, a probe that rewriting cannot prove is not counted any more.
 const COUNTED_FINDINGS: usize = 256;
@@ -32,6 +32,8 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
     questions.sort_by_key(|&(probe, Question(_, node))| match probe.kind {
         Kind::Branch => (0, None),
         Kind::Value | Kind::Address => (1, Some(node)),
+        // What is certain goes before what unseen code may do.
+        _ if matches!(probe.storage, Storage::Inherited(_) | Storage::Saved(_)) => (3, None),
         _ => (2, None),
     });
     let questions: Vec<_> =
@@ -143,16 +145,23 @@ impl Judge<'_> {
 impl Failure {
     pub fn into_finding(self, objects: &Objects<'_>, image: &Image, contract: &Contract) -> Finding {
         let Probe { address, kind, storage, old, new, .. } = self.probe;
+        let premise = match storage {
+            Storage::Inherited(_) => Some(Premise::CallerKeepsArgument),
+            Storage::Saved(_) => Some(Premise::CalleeSaves),
+            Storage::Library => Some(Premise::LibraryCopies),
+            _ => None,
+        };
         let storage = match storage {
-            Storage::Lane(lane) => x86::lane_name(lane),
+            Storage::Lane(lane) | Storage::Inherited(lane) => x86::lane_name(lane),
             Storage::Vector(number) => format!("%xmm{number}"),
-            Storage::Library => "a register of the C library".to_owned(),
-            Storage::Saved(Some(lane)) => format!("the stack, if the callee saves {} there", x86::lane_name(lane)),
-            Storage::Saved(None) => "the stack, where a callee may have saved a register".to_owned(),
+            Storage::Library => "a register".to_owned(),
+            Storage::Saved(Some(lane)) => format!("the stack with {}", x86::lane_name(lane)),
+            Storage::Saved(None) => "a saved register in the stack".to_owned(),
             Storage::Cell(object, offset) => objects.describe(object, offset, image, contract),
             Storage::Bus => "bus".to_owned(),
             Storage::None => String::new(),
         };
-        Finding { address, kind, storage, old: old.map(|old| (old.node, old.writer)), new, evidence: self.evidence }
+        let old = old.map(|old| (old.node, old.writer));
+        Finding { address, kind, storage, old, new, premise, evidence: self.evidence }
     }
 }

@@ -6,6 +6,7 @@
 //!
 //! This crate knows nothing of hdd's back end. What it does not understand ends the run with a problem.
 
+mod caller;
 mod entry;
 mod explore;
 mod foreign;
@@ -20,6 +21,7 @@ mod saves;
 mod terms;
 mod x86;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use hdd_ir::cfg::{Data, Signature};
@@ -36,11 +38,11 @@ use crate::terms::Terms;
 pub fn verify(image: &Image, task: &Task<'_>) -> Verification {
     let mut machine = Machine::new(image, task);
     let problem = machine.run_entry().err().map(|problem| *problem);
-    let Machine { mut terms, probes, objects, drawn, .. } = machine;
+    let Machine { mut terms, probes, objects, drawn, caller, .. } = machine;
     let (findings, values) = judge::judge(&mut terms, &probes.list, task);
     let findings = findings.into_iter().map(|it| it.into_finding(&objects, image, task.contract)).collect();
     let (Terms { graph, joints, .. }, input_names) = (terms, objects.inputs.into_names());
-    Verification { graph, input_names, drawn, joints, findings, values, problem }
+    Verification { graph, input_names, drawn, joints, findings, values, leftovers: caller.leftovers, problem }
 }
 
 pub struct Task<'a> {
@@ -85,6 +87,8 @@ pub struct Verification {
     pub findings: Vec<Finding>,
     /// How many of the values in registers are RUD, SID and UKD. Public ones are not counted.
     pub values: [usize; 3],
+    /// The scratch registers, and the stack, in which the caller finds shares or masks after the return.
+    pub leftovers: BTreeSet<String>,
     /// Why the run stopped short, and the address of the instruction.
     pub problem: Option<Problem<u64>>,
 }
@@ -97,7 +101,16 @@ pub struct Finding {
     /// What the storage held, and the instruction that had put it there.
     pub old: Option<(Node, Option<u64>)>,
     pub new: Node,
+    pub premise: Option<Premise>,
     pub evidence: Evidence,
+}
+
+/// What code outside the object may do, and a finding takes it to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Premise {
+    CallerKeepsArgument,
+    CalleeSaves,
+    LibraryCopies,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

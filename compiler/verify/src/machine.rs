@@ -7,13 +7,14 @@ use hdd_syntax::{Fault, Problem, Symbol};
 use iced_x86::Instruction;
 use rustc_hash::FxHashMap;
 
+use crate::caller::Caller;
 use crate::joins::Joins;
 use crate::memory::{Contents, Objects};
 use crate::paths::{Domains, Path};
 use crate::probes::Probes;
 use crate::saves::Save;
 use crate::terms::{Entries, Linear, Terms};
-use crate::x86::{Flags, LANES};
+use crate::x86::{FIRST_VECTOR, Flags, LANES};
 use crate::{Image, Task};
 
 pub struct Machine<'a> {
@@ -22,6 +23,7 @@ pub struct Machine<'a> {
     pub terms: Terms,
     pub domains: Domains,
     pub objects: Objects<'a>,
+    pub caller: Caller,
     pub probes: Probes,
     pub joins: Joins,
     pub decoded: FxHashMap<u64, Instruction>,
@@ -43,6 +45,8 @@ pub struct State {
     pub address: u64,
     /// The general registers, then both halves of each vector register.
     pub lanes: [Held; LANES],
+    /// The bits of each general register that may still hold something of the caller's other than an argument.
+    pub inherited: [u64; FIRST_VECTOR],
     pub flags: Flags,
     /// By object. One that is past the end has not been written.
     pub memory: Vec<Rc<Contents>>,
@@ -90,28 +94,36 @@ impl<'a> Machine<'a> {
         let objects = Objects::new(task.contract, image, &mut terms);
         let mut unrelated = || Held { node: terms.unrelated(u64::MAX), writer: None };
         let (lanes, bus, canary) = (std::array::from_fn(|_| unrelated()), unrelated(), unrelated().node);
-        let (flags, memory, saves, calls, path) = Default::default();
-        let state =
-            State { address: task.address, lanes, flags, memory, bus, saves, calls, path, guard: terms.constant(1) };
-        let (domains, probes, joins, decoded, drawn, open_forks, mut current): (_, _, _, _, _, _, Instruction) =
-            Default::default();
+        let state = State {
+            address: task.address,
+            lanes,
+            inherited: [u64::MAX; FIRST_VECTOR],
+            flags: Flags::default(),
+            memory: Vec::new(),
+            bus,
+            saves: Vec::new(),
+            calls: Vec::new(),
+            path: Path::default(),
+            guard: terms.constant(1),
+        };
+        let mut current = Instruction::default();
         current.set_ip(task.address);
-        let (is_allowed, work) = (false, 0);
         Machine {
             image,
             task,
             terms,
-            domains,
+            domains: Domains::default(),
             objects,
-            probes,
-            joins,
-            decoded,
-            drawn,
+            caller: Caller::default(),
+            probes: Probes::default(),
+            joins: Joins::default(),
+            decoded: FxHashMap::default(),
+            drawn: Vec::new(),
             state,
             current,
-            is_allowed,
-            open_forks,
-            work,
+            is_allowed: false,
+            open_forks: Vec::new(),
+            work: 0,
             canary,
         }
     }

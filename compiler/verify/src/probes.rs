@@ -30,6 +30,8 @@ pub struct Probe {
 #[derive(Clone, Copy)]
 pub enum Storage {
     Lane(usize),
+    /// A general register in which the caller may keep a copy of an argument.
+    Inherited(usize),
     /// Both lanes of a vector register.
     Vector(usize),
     /// A register of the C library's choice.

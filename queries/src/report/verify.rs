@@ -75,6 +75,12 @@ fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, (path, image): (&Path, &Im
     if source.has_allow() && image.files().is_empty() && !verification.findings.is_empty() {
         report.notes.push(format!("the `allow` clauses of `{name}` apply only to an object with line tables"));
     }
+    if verification.findings.is_empty() && !verification.leftovers.is_empty() {
+        let places = verification.leftovers.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
+        report
+            .notes
+            .push(format!("`{name}` leaves shares or masks in {places}; the code that runs next is not checked"));
+    }
 
     let count = |kinds: &[Kind]| verification.findings.iter().filter(|it| kinds.contains(&it.kind)).count();
     let [rud, sid, ukd] = verification.values;

@@ -65,6 +65,12 @@ impl Reach {
 }
 
 impl Table {
+    pub(super) fn pending(&self) -> impl Iterator<Item = Held> {
+        self.pending
+            .iter()
+            .flat_map(|it| it.stored.iter().flatten().map(|&node| Held { node, writer: Some(it.writer) }))
+    }
+
     pub(super) fn overlaps(&self, bytes: &Range<i64>) -> bool {
         let own = self.reach.bytes();
         own.start < bytes.end && bytes.start < own.end

@@ -200,6 +200,12 @@ impl Machine<'_> {
         Ok(())
     }
 
+    /// The cells of an object that this path has written.
+    pub fn written(&self, object: ObjectId) -> impl Iterator<Item = Held> {
+        let contents = self.contents(object).into_iter();
+        contents.flat_map(|it| it.cells.values().map(|cell| cell.held).chain(it.tables.iter().flat_map(Table::pending)))
+    }
+
     fn settled(&mut self, object: ObjectId) -> Step<Rc<Contents>> {
         self.settle(object, i64::MIN..i64::MAX)?;
         Ok(self.state.memory.get(object.index()).cloned().unwrap_or_default())

@@ -2,6 +2,7 @@
 //! extensions, packing) is taken off again where that changes no value.
 
 mod addresses;
+mod rotations;
 mod slices;
 
 use std::sync::Arc;
@@ -18,6 +19,8 @@ pub struct Terms {
     tables: FxHashMap<Arc<[u64]>, TableId>,
     lists: FxHashMap<Arc<[Node]>, ListId>,
     demands: FxHashMap<(Node, u64), Node>,
+    /// For each node, whether it is computed from a word whose bytes come from different values.
+    is_packed: Vec<bool>,
     /// For a part of a value, the whole. Simplifying may hide that the one is a function of the other.
     pub wholes: FxHashMap<Node, Node>,
     /// The words of each [`Terms::joint`].
@@ -143,6 +146,7 @@ impl Terms {
             Op::And | Op::Or if left == right => left,
             Op::Equal if left == right => self.constant(1),
             Op::Add if left == right => self.with_constant(Op::Shl, width, left, 1),
+            Op::Or | Op::Xor | Op::Add if let Some(rotation) = self.rotation(op, left, right) => rotation,
             Op::Or if self.bits(left) & self.bits(right) == 0 => self.xor(left, right),
             Op::Xor => return self.difference(left, right),
             _ => return None,

@@ -4,7 +4,8 @@ use hdd_masking::{Expr, Node, Op, Width};
 
 use super::Terms;
 
-/// How deep to look for parts that do not matter.
+/// How many nodes to look at for parts that do not matter. It bounds the nodes that one instruction adds.
+const VISITS: u32 = 96;
 const DEPTH: u32 = 32;
 
 pub fn low_bytes(count: u64) -> u64 {
@@ -15,7 +16,7 @@ impl Terms {
     /// `count` bytes of a word, from its byte `first`.
     pub fn slice(&mut self, word: Node, first: u64, count: u64) -> Node {
         let wanted = low_bytes(count) << (8 * first);
-        let part = if first == 0 { word } else { self.demand(word, wanted, DEPTH) };
+        let part = if first == 0 { word } else { self.demand(word, wanted, &mut { VISITS }) };
         let part = self.shift_right(part, 8 * first as u32);
         let part = self.keep(part, low_bytes(count));
         self.note_whole(part, word)
@@ -62,7 +63,7 @@ impl Terms {
         } else if let Some(value) = self.as_const(word) {
             return self.constant(value & mask);
         }
-        let needed = self.demand(word, mask, DEPTH);
+        let needed = self.demand(word, mask, &mut { VISITS });
         let kept = match self.as_const(needed) {
             Some(value) => self.constant(value & mask),
             None if self.bits(needed) & !mask == 0 => needed,
@@ -78,7 +79,7 @@ impl Terms {
         if count == 0 {
             return word;
         }
-        let needed = self.demand(word, u64::MAX << count, DEPTH);
+        let needed = self.demand(word, u64::MAX << count, &mut { VISITS });
         let lowered = self.lowered(needed, count, DEPTH).unwrap_or_else(|| {
             let width = Width::holding(self.bits(needed));
             let count = self.constant(count.into());
@@ -115,29 +116,30 @@ impl Terms {
     }
 
     /// A node that agrees with `node` on `bits`, without the parts that lie in other bytes.
-    fn demand(&mut self, node: Node, bits: u64, depth: u32) -> Node {
-        let bits = u64::from_le_bytes(bits.to_le_bytes().map(|byte| if byte == 0 { 0 } else { 0xff }));
+    fn demand(&mut self, node: Node, bits: u64, visits: &mut u32) -> Node {
+        let bits = whole_bytes(bits);
         if self.bits(node) & bits == 0 {
             return self.constant(0);
-        } else if self.bits(node) & !bits == 0 || depth == 0 {
+        } else if self.bits(node) & !bits == 0 || *visits == 0 || !self.is_packed(node) {
             return node;
         } else if let Some(&known) = self.demands.get(&(node, bits)) {
             return known;
         }
+        *visits -= 1;
         let needed = match self.graph.expr(node) {
             Expr::Const(value) => self.constant(value & bits),
             Expr::Select(condition, then, otherwise) => {
-                let (then, otherwise) = (self.demand(then, bits, depth - 1), self.demand(otherwise, bits, depth - 1));
+                let (then, otherwise) = (self.demand(then, bits, visits), self.demand(otherwise, bits, visits));
                 self.select(condition, then, otherwise)
             }
             Expr::Binary(Op::SignExtend, _, operand, count)
                 if self.as_const(count).is_some_and(|count| count < 64 && bits >> count == 0) =>
             {
-                self.demand(operand, bits, depth - 1)
+                self.demand(operand, bits, visits)
             }
             Expr::Binary(op, width, left, right) => {
                 let [left_bits, right_bits] = operand_bits(op, width, bits, self.as_const(right));
-                let operands = (self.demand(left, left_bits, depth - 1), self.demand(right, right_bits, depth - 1));
+                let operands = (self.demand(left, left_bits, visits), self.demand(right, right_bits, visits));
                 if operands == (left, right) { node } else { self.binary(op, width, operands.0, operands.1) }
             }
             _ => node,
@@ -146,12 +148,36 @@ impl Terms {
         needed
     }
 
+    fn is_packed(&mut self, node: Node) -> bool {
+        let missing = (node.index() + 1).saturating_sub(self.is_packed.len());
+        for next in self.graph.nodes().skip(self.is_packed.len()).take(missing) {
+            let is_packed = |operand: Node| self.is_packed[operand.index()];
+            let is_packed = match self.graph.expr(next) {
+                Expr::Binary(Op::Xor | Op::Add, _, left, right)
+                    if whole_bytes(self.bits(left)) & self.bits(right) == 0 =>
+                {
+                    true
+                }
+                Expr::Binary(Op::SignExtend, ..) => true,
+                Expr::Binary(op, _, left, right) => op != Op::Rotl && (is_packed(left) || is_packed(right)),
+                Expr::Select(_, then, otherwise) => is_packed(then) || is_packed(otherwise),
+                _ => false,
+            };
+            self.is_packed.push(is_packed);
+        }
+        self.is_packed[node.index()]
+    }
+
     fn note_whole(&mut self, part: Node, whole: Node) -> Node {
         if part > whole && self.graph.has_secret(part) {
             self.wholes.entry(part).or_insert(whole);
         }
         part
     }
+}
+
+fn whole_bytes(bits: u64) -> u64 {
+    u64::from_le_bytes(bits.to_le_bytes().map(|byte| if byte == 0 { 0 } else { 0xff }))
 }
 
 /// The bits of each operand on which some bits of the result depend.

@@ -20,14 +20,15 @@ use crate::memory::IMAGE;
 
 /// The general registers by their encoding, then the low and the high half of each vector register.
 pub const LANES: usize = 48;
-const FIRST_VECTOR: usize = 16;
+pub const FIRST_VECTOR: usize = 16;
 pub const RAX: usize = 0;
 pub const RCX: usize = 1;
+pub const RDX: usize = 2;
 pub const RSP: usize = 4;
 const RBP: usize = 5;
 const RSI: usize = 6;
 const RDI: usize = 7;
-pub const ARGUMENTS: [usize; 6] = [RDI, RSI, 2, RCX, 8, 9];
+pub const ARGUMENTS: [usize; 6] = [RDI, RSI, RDX, RCX, 8, 9];
 pub const CALLEE_SAVED: [usize; 6] = [3, RBP, 12, 13, 14, 15];
 const DEEPEST_CALL: usize = 1 << 14;
 

@@ -16,6 +16,7 @@ impl Machine<'_> {
     }
 
     pub fn set_lane(&mut self, lane: usize, new: Node, kind: Kind) {
+        self.probe_against_caller(lane, (0, 8), new);
         let old = self.lane(lane);
         self.change_lane(lane, new, [old, new], kind);
     }
@@ -47,6 +48,7 @@ impl Machine<'_> {
             self.set_lane(lane, value, kind);
             return Ok(());
         }
+        self.probe_against_caller(lane, (first, length), value);
         let (word, old) = (self.lane(lane), self.register(register)?);
         let rest = self.terms.keep(word, !(((1 << (8 * length)) - 1) << (8 * first)));
         let new = self.terms.place(rest, first, value);

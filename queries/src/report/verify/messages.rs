@@ -2,7 +2,7 @@
 
 use hdd_masking::{Class, Expr, Node};
 use hdd_syntax::{Place, Problem, Symbol};
-use hdd_verify::{Evidence, Finding, Image, Kind, Location, Task, Verification};
+use hdd_verify::{Evidence, Finding, Image, Kind, Location, Premise, Task, Verification};
 use rustc_hash::FxHashMap;
 
 use super::source::SourceFacts;
@@ -60,6 +60,7 @@ impl<'a> Describer<'a> {
         }
         diagnostic.notes.push(format!("{}: `{new}`", if old.is_some() { "new" } else { "value" }));
         diagnostic.notes.extend(self.evidence(finding, code));
+        diagnostic.notes.extend(finding.premise.map(|premise| spelt(premise).to_owned()));
         if let Some(site) = &mut diagnostic.instruction {
             (site.storage, site.old, site.new) =
                 (Some(finding.storage.clone()).filter(|it| !it.is_empty()), old, Some(new));
@@ -176,6 +177,14 @@ impl Names for Describer<'_> {
     fn input(&self, node: Node) -> String {
         let named = self.task.contract.input_name(&self.verification.input_names, node);
         named.map_or_else(|| self.print(node), |name| name.text)
+    }
+}
+
+fn spelt(premise: Premise) -> &'static str {
+    match premise {
+        Premise::CallerKeepsArgument => "this happens if the caller has a copy of that argument in the register",
+        Premise::CalleeSaves => "this happens if a function that hdd does not follow pushes the register to that cell",
+        Premise::LibraryCopies => "this happens if the C library moves the bytes together, as most do",
     }
 }
 

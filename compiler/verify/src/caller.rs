@@ -1,0 +1,63 @@
+//! The border with the caller, whose registers are not known.
+//!
+//! It has had each argument in a register, so any general register may still hold a copy of one. What it has
+//! done with the inputs in memory is assumed not to matter, and [`Machine::leftovers`] says where it could.
+
+use std::collections::BTreeSet;
+
+use hdd_ir::abi::passing;
+use hdd_ir::cfg::Shape;
+use hdd_masking::Node;
+
+use crate::Kind;
+use crate::machine::{Held, Machine};
+use crate::memory::STACK;
+use crate::probes::Storage;
+use crate::x86::{CALLEE_SAVED, LANES, RAX, RDX, lane_name};
+
+#[derive(Default)]
+pub struct Caller {
+    /// The shares and masks that were passed by value.
+    pub arguments: Vec<Node>,
+    /// What the entry found in each register that it must preserve.
+    pub preserved: Vec<(usize, Node)>,
+    pub leftovers: BTreeSet<String>,
+}
+
+impl Machine<'_> {
+    /// For a write of `length` bytes to a general register, from its byte `first`.
+    pub fn probe_against_caller(&mut self, lane: usize, (first, length): (u64, u64), value: Node) {
+        let Some(&inherited) = self.state.inherited.get(lane) else { return };
+        let written = u64::MAX >> (64 - 8 * length) << (8 * first);
+        let is_restored = self.caller.preserved.contains(&(lane, value));
+        self.state.inherited[lane] = if is_restored { u64::MAX } else { inherited & !written };
+        if inherited & written == 0 && !is_restored {
+            return;
+        }
+        let old = Held { node: self.lane(lane), ..self.state.lanes[lane] };
+        for argument in self.caller.arguments.clone() {
+            if !is_restored {
+                let (theirs, ours) = (self.terms.keep(argument, inherited), self.terms.keep(old.node, !inherited));
+                let word = self.terms.xor(theirs, ours);
+                let old = Held { node: self.terms.slice(word, first, length), writer: None };
+                self.probe(Kind::Overwrite, Storage::Inherited(lane), Some(old), value);
+            } else if old.node != value {
+                self.probe(Kind::Overwrite, Storage::Inherited(lane), Some(old), argument);
+            }
+        }
+    }
+
+    /// After the return: the scratch registers, and the stack, that the entry has left shares or masks in.
+    pub fn leftovers(&mut self) -> Vec<String> {
+        let result_words = match self.task.signature.result {
+            Some(Shape::Aggregate { size, .. }) if !passing(self.task.signature).returns_in_memory => size.div_ceil(8),
+            result => result.is_some().into(),
+        };
+        let is_scratch =
+            |lane: &usize| !CALLEE_SAVED.contains(lane) && ![RAX, RDX][..result_words as usize].contains(lane);
+        let is_left = |held: Held| held.writer.is_some() && !self.terms.graph.is_public(held.node);
+        let lanes = (0..LANES).filter(is_scratch).filter(|&lane| is_left(self.state.lanes[lane]));
+        let is_in_stack = !self.state.saves.is_empty() || self.written(STACK).any(is_left);
+        lanes.map(lane_name).chain(is_in_stack.then(|| "the stack".to_owned())).collect()
+    }
+}
