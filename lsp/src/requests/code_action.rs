@@ -8,7 +8,7 @@ use tower_lsp::lsp_types::{
     CodeAction, CodeActionKind, CodeActionResponse, Command, Location, Range, TextEdit, WorkspaceEdit,
 };
 
-use super::missing_clause;
+use super::{cause_of, missing_clause};
 use crate::diagnostics::{Pass, as_shown};
 use crate::text::{Document, line_at, line_before, line_break, word_at};
 use crate::view::{Answer, View};
@@ -64,9 +64,9 @@ fn actions_for(view: &View, root: &Document, error: &Diagnostic, marked: &Place)
 }
 
 fn reordering(view: &View, root: &Document, error: &Diagnostic) -> Answer<Option<Fix>> {
-    let on_line = view.snapshot.explain(&root.path, &error.place.file.path, error.place.line())?;
-    let here = on_line.into_iter().filter(|it| it.place.start <= error.place.end && error.place.start <= it.place.end);
-    let Some((place, text)) = here.filter_map(|it| it.advice?.edit).next() else { return Ok(None) };
+    let Some((place, text)) = cause_of(view, root, error)?.and_then(|cause| cause.advice?.edit) else {
+        return Ok(None);
+    };
     Ok(view.location(&place).map(|location| Fix { title: format!("Reorder the XORs: {text}"), location, text }))
 }
 

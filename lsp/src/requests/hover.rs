@@ -1,11 +1,12 @@
 //! The type of the value under the cursor, its masks, and the proof or the witness.
 
+use std::cmp::Reverse;
 use std::fmt::Write;
 
 use hdd_queries::{Explanation, InputSet, Place, Relation, Type, type_name};
 use tower_lsp::lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind, Position, Range};
 
-use super::touches;
+use super::{cause_of, touches};
 use crate::diagnostics::Pass;
 use crate::text::contracts::{self, CLAUSES};
 use crate::text::{Document, word_at};
@@ -59,9 +60,7 @@ impl Cursor<'_> {
             let Some(marked) = std::iter::once(&error.place).chain(echoes).find(|place| self.is_on(place)) else {
                 continue;
             };
-            let is_cause = |it: &Explanation| it.kind == Type::Ukd && it.place.start == error.place.start;
-            let causes = self.explain(root, &error.place)?.into_iter().filter(is_cause);
-            if let Some(cause) = causes.min_by_key(|it| it.place.end.abs_diff(error.place.end)) {
+            if let Some(cause) = cause_of(self.view, root, error)? {
                 return Ok(Some((cause, Some(self.view.workspace.editor.encoding.range(marked)))));
             }
         }
@@ -80,11 +79,11 @@ impl Cursor<'_> {
             }
         }
         let on_line = self.view.snapshot.explain(&root.path, &self.document.path, self.line)?;
-        let around = on_line.into_iter().filter(|it| self.is_on(&it.place));
+        let around = on_line.into_iter().filter(|it| self.is_on(&it.expression));
         // The values of a macro all lie at its use, and the last is its result.
-        let smallest = around.max_by_key(|it| (std::cmp::Reverse(it.place.end - it.place.start), it.kind));
+        let smallest = around.max_by_key(|it| (Reverse(it.expression.text().len()), it.kind));
         Ok(smallest.map(|it| {
-            let range = self.view.workspace.editor.encoding.range(&it.place);
+            let range = self.view.workspace.editor.encoding.range(&it.expression);
             (it, Some(range))
         }))
     }

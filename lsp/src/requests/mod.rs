@@ -9,7 +9,7 @@ pub(crate) mod hover;
 pub(crate) mod inlay_hints;
 mod missing_clause;
 
-use hdd_queries::{Outline, Place};
+use hdd_queries::{Diagnostic, Explanation, Outline, Place, Type};
 
 use crate::text::Document;
 use crate::view::{Answer, View};
@@ -21,6 +21,14 @@ fn outlines(view: &View, document: &Document) -> Answer<Vec<Outline>> {
         roots.push(document);
     }
     roots.into_iter().map(|root| view.snapshot.outline(&root.path)).collect()
+}
+
+/// The UKD value that an error marks.
+fn cause_of(view: &View, root: &Document, error: &Diagnostic) -> Answer<Option<Explanation>> {
+    let on_line = view.snapshot.explain(&root.path, &error.place.file.path, error.place.line())?;
+    let is_marked = |place: &Place| error.place.start <= place.start && place.end <= error.place.end;
+    let marked = on_line.into_iter().filter(|it| it.kind == Type::Ukd && is_marked(&it.expression));
+    Ok(marked.min_by_key(|it| error.place.text().len() - it.expression.text().len()))
 }
 
 /// A cursor just after a place is still on it.

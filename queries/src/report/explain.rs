@@ -27,6 +27,8 @@ const DRAWN_NODES: usize = 40;
 pub struct Explanation {
     pub entry: Symbol,
     pub place: Place,
+    /// Where it is computed. For a variable, `place` is only its name.
+    pub expression: Place,
     /// The variable, or the expression as it is written.
     pub name: String,
     /// It is safe, unnamed, and only an operand of another value on the line.
@@ -185,6 +187,7 @@ impl Explainer<'_> {
         Explanation {
             entry: locator.entry_name(),
             place: locator.place(candidate.origin),
+            expression: locator.place(locator.value(node).map_or(candidate.origin, |value| value.origin)),
             name: name.unwrap_or_else(|| "this value".to_owned()),
             is_intermediate,
             kind: candidate.kind,
