@@ -25,6 +25,8 @@ pub struct Diagnostic {
 pub struct MachineSite {
     pub function: String,
     pub offset: u64,
+    /// In its section.
+    pub address: u64,
     pub text: String,
     /// The entry that was running.
     pub entry: &'static str,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use hdd_ir::contract::Contract;
-use hdd_masking::{Effort, Expr, Node, Op, Prover, Verdict, Width};
+use hdd_masking::{Effort, Expr, Graph, Node, Op, Prover, Verdict, Width};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::memory::Objects;
@@ -11,10 +11,10 @@ use crate::probes::{Probe, Storage};
 use crate::terms::Terms;
 use crate::{Evidence, Finding, Image, Kind, Premise, Task, x86};
 
-/// After this many findings in an entry, a probe that rewriting cannot prove is not counted any more.
-const COUNTED_FINDINGS: usize = 256;
-/// How many witnesses are sought for the values of an entry, and how many for its pairs.
-const WITNESSES: usize = 256;
+/// An entry that has failed gets no more counting and no more witnesses after this many findings, or after this
+/// many on which the search ran out of steps. Values and pairs each have their own count.
+const EXAMINED_FINDINGS: usize = 256;
+const FRUITLESS_SEARCHES: usize = 8;
 
 /// A value, or the XOR of two.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -33,7 +33,8 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
         Kind::Branch => (0, None),
         Kind::Value | Kind::Address => (1, Some(node)),
         // What is certain goes before what unseen code may do.
-        _ if matches!(probe.storage, Storage::Inherited(_) | Storage::Saved(_)) => (3, None),
+        _ if matches!(probe.storage, Storage::Inherited(_) | Storage::Saved(_)) => (4, None),
+        Kind::Bus => (3, None),
         _ => (2, None),
     });
     let questions: Vec<_> =
@@ -43,19 +44,28 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
     let prover = Prover::new(&terms.graph, task.prover).with_poll(&poll);
     let mut judge = Judge { terms, prover, answers: FxHashMap::default() };
     let scaled = |count: usize| count.saturating_mul(task.prover.budget as usize);
-    let (mut failures, mut searches) = (BTreeMap::new(), [0, 0]);
+    let (mut failures, mut spent) = (BTreeMap::new(), [(0, 0); 2]);
     for &(&probe, question, guarded) in &questions {
         if failures.contains_key(&probe.address) {
             continue;
-        }
-        let effort = if failures.len() < scaled(COUNTED_FINDINGS) { Effort::Counting } else { Effort::Rewriting };
-        if probe.kind != Kind::Branch && (judge.is_safe(question, effort) || judge.is_safe(guarded, effort)) {
+        } else if probe.kind == Kind::Branch {
+            failures.insert(probe.address, Failure { probe, evidence: Evidence::NotSought });
             continue;
         }
-        let searches = &mut searches[usize::from(probe.kind > Kind::Address)];
-        *searches += usize::from(probe.kind != Kind::Branch);
-        let is_sought = probe.kind != Kind::Branch && *searches <= scaled(WITNESSES);
-        let evidence = if is_sought { judge.witness(guarded) } else { Evidence::NotSought };
+        let (examined, fruitless) = &mut spent[usize::from(probe.kind > Kind::Address)];
+        let is_examined = *examined < scaled(EXAMINED_FINDINGS) && *fruitless < scaled(FRUITLESS_SEARCHES);
+        let effort = if is_examined { Effort::Counting } else { Effort::Rewriting };
+        if judge.is_either_safe([question, guarded], effort) {
+            continue;
+        }
+        // A search seldom meets a narrow guard, so it goes without one that cannot matter.
+        let evidence = match is_examined {
+            true if depends_on_guard(&terms.graph, question, probe.guard) => judge.witness(guarded),
+            true => judge.witness(question),
+            false => Evidence::NotSought,
+        };
+        *examined += 1;
+        *fruitless += usize::from(matches!(evidence, Evidence::NoWitness));
         failures.insert(probe.address, Failure { probe, evidence });
     }
 
@@ -64,7 +74,7 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
         if probe.kind == Kind::Value && !terms.joints.contains_key(&probe.new) && seen.insert(question) {
             let (node, graph) = (question.1, &terms.graph);
             let verdict = match judge.prover.value(node, Effort::Rules) {
-                Verdict::Unknown if [question, guarded].iter().any(|it| judge.answers.get(it) == Some(&true)) => {
+                Verdict::Unknown if [question, guarded].into_iter().any(|it| judge.is_proved(it)) => {
                     Verdict::Independent
                 }
                 verdict => verdict,
@@ -101,6 +111,18 @@ fn guarded(terms: &mut Terms, Question(old, new): Question, guard: Node) -> Ques
     Question(old.map(|old| terms.select(guard, old, zero)), terms.select(guard, new, zero))
 }
 
+fn depends_on_guard(graph: &Graph, Question(old, new): Question, guard: Node) -> bool {
+    let inputs = |mut pending: Vec<Node>| {
+        let mut seen: FxHashSet<Node> = pending.iter().copied().collect();
+        while let Some(node) = pending.pop() {
+            pending.extend(graph.operands(node).filter(|&operand| seen.insert(operand)));
+        }
+        seen.retain(|&node| matches!(graph.expr(node), Expr::Input(..)));
+        seen
+    };
+    graph.as_const(guard).is_none() && !inputs(vec![guard]).is_disjoint(&inputs(old.into_iter().chain([new]).collect()))
+}
+
 struct Judge<'g> {
     terms: &'g Terms,
     prover: Prover<'g>,
@@ -108,10 +130,14 @@ struct Judge<'g> {
 }
 
 impl Judge<'_> {
+    /// The cheap tries at both go before the dear ones.
+    fn is_either_safe(&mut self, questions: [Question; 2], effort: Effort) -> bool {
+        questions.into_iter().any(|it| self.ask(it, Effort::Rules))
+            || questions.into_iter().any(|it| self.is_safe(it, effort))
+    }
+
     fn is_safe(&mut self, question: Question, effort: Effort) -> bool {
-        if self.ask(question, Effort::Rules) {
-            return true;
-        } else if let Some(&answer) = self.answers.get(&question) {
+        if let Some(&answer) = self.answers.get(&question) {
             return answer;
         }
         let whole = self.terms.wholes.get(&question.1).filter(|_| question.0.is_none());
@@ -122,6 +148,10 @@ impl Judge<'_> {
         }
         self.answers.insert(question, is_safe);
         is_safe
+    }
+
+    fn is_proved(&mut self, question: Question) -> bool {
+        self.answers.get(&question) == Some(&true) || self.ask(question, Effort::Rules)
     }
 
     fn ask(&mut self, question: Question, effort: Effort) -> bool {

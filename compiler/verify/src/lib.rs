@@ -27,19 +27,24 @@ use std::sync::Arc;
 use hdd_ir::cfg::{Data, Signature};
 use hdd_ir::contract::{Contract, InputNames};
 use hdd_masking::{Graph, Node, ProverOptions, Width, Witness};
-use hdd_syntax::{Problem, Symbol};
+use hdd_syntax::{Fault, Problem, Symbol};
 use rustc_hash::FxHashMap;
 
-pub use crate::image::{Image, Line, Location};
+pub use crate::image::{Image, Line, Location, NoEntry};
 use crate::machine::Machine;
 use crate::terms::Terms;
+
+const PROBES_BEFORE_A_LIMIT: usize = 1000;
 
 /// Runs one entry under each way in which its arguments may alias, and judges all that it does.
 pub fn verify(image: &Image, task: &Task<'_>) -> Verification {
     let mut machine = Machine::new(image, task);
     let problem = machine.run_entry().err().map(|problem| *problem);
     let Machine { mut terms, probes, objects, drawn, caller, .. } = machine;
-    let (findings, values) = judge::judge(&mut terms, &probes.list, task);
+    // A run that passes a limit has as a rule gone round one loop very often.
+    let is_endless = problem.as_ref().is_some_and(|problem| problem.fault == Fault::Limit);
+    let judged = if is_endless { probes.list.len().min(PROBES_BEFORE_A_LIMIT) } else { probes.list.len() };
+    let (findings, values) = judge::judge(&mut terms, &probes.list[..judged], task);
     let findings = findings.into_iter().map(|it| it.into_finding(&objects, image, task.contract)).collect();
     let (Terms { graph, joints, .. }, input_names) = (terms, objects.inputs.into_names());
     Verification { graph, input_names, drawn, joints, findings, values, leftovers: caller.leftovers, problem }
@@ -53,6 +58,8 @@ pub struct Task<'a> {
     /// Whether the old XOR new of each store counts, and the XOR of consecutive accesses.
     pub watches_memory: bool,
     pub watches_bus: bool,
+    /// How many values the C code computes. The machine code may compute a multiple of that.
+    pub source_values: usize,
     pub prover: ProverOptions,
     pub source: &'a dyn Source,
 }

@@ -85,7 +85,8 @@ pub type Step<T> = Result<T, Stop>;
 
 /// The instructions and cells that one entry may take, on all its paths together.
 const MOST_WORK: u64 = 1 << 26;
-const MOST_NODES: usize = 1 << 23;
+/// The nodes that it may make: a number, and more for each value of the source.
+const MOST_NODES: (u64, u64) = (1 << 20, 32);
 const WORK_PER_POLL: u64 = 1 << 14;
 
 impl<'a> Machine<'a> {
@@ -139,9 +140,12 @@ impl<'a> Machine<'a> {
     pub fn charge(&mut self, work: u64) -> Step<()> {
         let before = self.work;
         self.work = before.saturating_add(work);
-        if self.work > MOST_WORK || self.terms.graph.len() > MOST_NODES {
-            let message = format!("the entry takes more than {MOST_WORK} steps or {MOST_NODES} values");
-            return Err(self.problem(Fault::Limit, message).with_help(crate::explore::LOOP_HELP.to_owned()).into());
+        let [steps, nodes] = [MOST_WORK, MOST_NODES.0 + MOST_NODES.1 * self.task.source_values as u64]
+            .map(|limit| limit.saturating_mul(self.task.prover.budget.into()));
+        if self.work > steps || self.terms.graph.len() as u64 > nodes {
+            let message = format!("the entry takes more than {steps} steps or {nodes} values");
+            let help = "if it has no endless loop, `--budget` raises these limits";
+            return Err(self.problem(Fault::Limit, message).with_help(help.to_owned()).into());
         } else if before / WORK_PER_POLL != self.work / WORK_PER_POLL {
             self.task.source.poll();
         }

@@ -9,6 +9,8 @@ use std::rc::Rc;
 use hdd_masking::{Expr, Graph, Node, Op, Width};
 use rustc_hash::FxHashMap;
 
+use crate::terms::nodes_from;
+
 const LARGEST_DOMAIN: u64 = 4096;
 
 #[derive(Default)]
@@ -69,8 +71,7 @@ impl Domains {
     }
 
     fn root(&mut self, graph: &Graph, node: Node) -> Option<Node> {
-        let missing = (node.index() + 1).saturating_sub(self.roots.len());
-        for next in graph.nodes().skip(self.roots.len()).take(missing) {
+        for next in nodes_from(graph, self.roots.len()) {
             let operands = graph.operands(next).filter(|&operand| graph.as_const(operand).is_none());
             let mut roots = operands.map(|operand| self.roots[operand.index()]);
             let shared = roots.next().flatten().filter(|&first| roots.all(|root| root == Some(first)));

@@ -13,10 +13,16 @@ pub(super) fn log(report: &Report) -> String {
         "version": env!("CARGO_PKG_VERSION"),
         "rules": Code::ALL.iter().copied().map(rule).collect::<Vec<_>>(),
     });
+    let notes: Vec<_> = report.notes.iter().map(|note| json!({"level": "note", "message": message(note)})).collect();
+    let invocation = json!({
+        "executionSuccessful": report.status() < 2,
+        "exitCode": report.status(),
+        "toolExecutionNotifications": notes,
+    });
     let run = json!({
         "tool": {"driver": driver},
         "columnKind": "unicodeCodePoints",
-        "invocations": [{"executionSuccessful": report.status() < 2}],
+        "invocations": [invocation],
         "results": report.diagnostics.iter().map(result).collect::<Vec<_>>(),
     });
     let log = json!({"$schema": "https://json.schemastore.org/sarif-2.1.0.json", "version": "2.1.0", "runs": [run]});
@@ -35,16 +41,28 @@ fn rule(code: Code) -> Value {
 fn result(diagnostic: &Diagnostic) -> Value {
     let lines = std::iter::once(&diagnostic.message).chain(&diagnostic.notes).chain(&diagnostic.help);
     let related = diagnostic.related.iter().enumerate().map(|(id, related)| {
-        json!({"id": id, "message": {"text": related.message}, "physicalLocation": location(&related.place)})
+        json!({"id": id, "message": message(&related.message), "physicalLocation": location(&related.place)})
     });
-    json!({
+    let mut primary = json!({"physicalLocation": location(&diagnostic.place)});
+    if let Some(site) = &diagnostic.instruction {
+        primary["logicalLocations"] = json!([{"name": site.function, "kind": "function"}]);
+    }
+    let mut result = json!({
         "ruleId": diagnostic.code.name(),
         "ruleIndex": diagnostic.code as usize,
         "level": diagnostic.severity.name(),
-        "message": {"text": lines.map(String::as_str).collect::<Vec<_>>().join("\n")},
-        "locations": [{"physicalLocation": location(&diagnostic.place)}],
+        "message": message(&lines.map(String::as_str).collect::<Vec<_>>().join("\n")),
+        "locations": [primary],
         "relatedLocations": related.collect::<Vec<_>>(),
-    })
+    });
+    if let Some(site) = &diagnostic.instruction {
+        result["properties"] = json!({"instruction": site});
+    }
+    result
+}
+
+fn message(text: &str) -> Value {
+    json!({"text": text})
 }
 
 fn location(place: &Place) -> Value {
@@ -61,6 +79,7 @@ fn uri(path: &Path) -> String {
         _ if byte.is_ascii_alphanumeric() => char::from(byte).to_string(),
         _ => format!("%{byte:02X}"),
     };
+    let path = path.strip_prefix(".").unwrap_or(path);
     let escaped: String = path.as_os_str().as_encoded_bytes().iter().map(escape).collect();
     if path.is_absolute() { format!("file://{escaped}") } else { escaped }
 }

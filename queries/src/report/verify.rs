@@ -7,7 +7,8 @@ use std::path::Path;
 
 use hdd_codegen::protect::Model;
 use hdd_ir::cfg::Definition;
-use hdd_verify::{Image, Kind, Task, verify};
+use hdd_syntax::{Place, Symbol};
+use hdd_verify::{Image, Kind, NoEntry, Task, verify};
 
 use self::messages::Describer;
 use self::source::SourceFacts;
@@ -38,7 +39,10 @@ pub(crate) fn report<'db>(
     if entries.is_empty() && report.status() == 0 {
         let source = key.file(db).path(db);
         let message = format!("no function in `{}` has a contract, so there is nothing to verify", source.display());
-        let help = format!("`hdd init {}` drafts some", source.display());
+        let help = format!(
+            "`hdd init {}` drafts some; for code in assembly, give the C function an empty body",
+            source.display()
+        );
         report.diagnostics.push(Diagnostic::about_file(Code::Contract, source, message).with_help(help));
     }
     entries.into_iter().for_each(|entry| add_entry(db, entry, (path, &image), &mut report));
@@ -51,13 +55,12 @@ pub(crate) fn report<'db>(
 fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, (path, image): (&Path, &Image), report: &mut Report) {
     let (name, module, source) = (entry.name(db), lower(db, entry.unit(db)), SourceFacts::new(db, entry, image));
     let place = source.locator.entry_place();
-    let (Definition::Function(function), Some(address)) =
-        (&module.items[module.index[&name]].definition, image.function(name.as_str()))
-    else {
-        let message = format!("`{}` does not define the entry `{name}`", path.display());
-        let help = "a `static` function may have been inlined; name the entries that the object has with `--entry`";
-        report.diagnostics.push(Diagnostic::new(Code::Contract, place, message).with_help(help));
-        return;
+    let Definition::Function(function) = &module.items[module.index[&name]].definition else {
+        unreachable!("an entry is a function")
+    };
+    let address = match image.function(name.as_str()) {
+        Ok(address) => address,
+        Err(reason) => return report.diagnostics.push(no_entry(reason, name, path, place)),
     };
     let task = Task {
         address,
@@ -65,6 +68,7 @@ fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, (path, image): (&Path, &Im
         contract: entry.contract(db),
         watches_memory: report.model != Model::Register,
         watches_bus: report.model == Model::Bus,
+        source_values: source.locator.trace.graph.len(),
         prover: Flags::get(db).prover(db),
         source: &source,
     };
@@ -88,4 +92,19 @@ fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, (path, image): (&Path, &Im
         Counts { rud, sid, ukd, hd_single: count(&[Kind::Update]), hd_double: count(&[Kind::Overwrite, Kind::Bus]) };
     let is_complete = verification.problem.is_none();
     report.functions.push(FunctionReport { name, place, is_complete, counts, values: None, built: None });
+}
+
+fn no_entry(reason: NoEntry, name: Symbol, object: &Path, place: Place) -> Diagnostic {
+    let (object, external) = (object.display(), "give it external linkage");
+    let (message, help) = match reason {
+        NoEntry::Undefined => (
+            format!("`{object}` does not define the entry `{name}`"),
+            "a `static` function may have been inlined; name the entries that the object has with `--entry`",
+        ),
+        NoEntry::MayBeRewritten => {
+            (format!("`{name}` is `static`, so clang may have changed its parameters"), external)
+        }
+        NoEntry::Ambiguous => (format!("`{object}` has several functions named `{name}`"), external),
+    };
+    Diagnostic::new(Code::Contract, place, message).with_help(help)
 }

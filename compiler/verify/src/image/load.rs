@@ -29,8 +29,12 @@ impl Image {
             return Err(foreign(bytes));
         } else if file.kind() != ObjectKind::Relocatable {
             return Err("is already linked; give an object file, as `cc -c` writes it".to_owned());
+        } else if file.symbol_by_name("__gnu_lto_slim").is_some() {
+            return Err("holds gcc's intermediate code and no machine code; build without -flto".to_owned());
         }
+        let comment = file.section_by_name(".comment").and_then(|section| section.data().ok()).unwrap_or_default();
         let image = Image {
+            is_from_clang: String::from_utf8_lossy(comment).contains("clang"),
             sections: Vec::new(),
             symbols: Vec::new(),
             pointers: BTreeSet::new(),
@@ -141,7 +145,8 @@ impl Loader<'_> {
             self.symbols.insert(symbol.index(), address);
             let name = String::from_utf8_lossy(symbol.name_bytes().map_err(damaged)?).into_owned();
             if is_loaded && !name.is_empty() && symbol.kind() != SymbolKind::Section {
-                self.image.symbols.push(Symbol { name, address, size, is_defined: !symbol.is_undefined() });
+                let (is_defined, is_local) = (!symbol.is_undefined(), symbol.is_local());
+                self.image.symbols.push(Symbol { name, address, size, is_defined, is_local });
             }
         }
         Ok(())

@@ -22,6 +22,7 @@ pub struct Image {
     unresolved: BTreeSet<u64>,
     /// Whether code holds absolute addresses, which cannot be told from numbers.
     pub(crate) is_fixed: bool,
+    is_from_clang: bool,
     lines: Lines,
 }
 
@@ -39,6 +40,17 @@ pub(crate) struct Symbol {
     pub address: u64,
     size: u64,
     pub is_defined: bool,
+    is_local: bool,
+}
+
+/// Why a function cannot be the start of a run.
+#[derive(Debug)]
+pub enum NoEntry {
+    Undefined,
+    /// clang drops and replaces parameters of a `static` function, and keeps its name.
+    MayBeRewritten,
+    /// Several `static` functions have the name.
+    Ambiguous,
 }
 
 /// An instruction, as a user finds it in a disassembly.
@@ -46,6 +58,8 @@ pub(crate) struct Symbol {
 pub struct Location {
     pub function: String,
     pub offset: u64,
+    /// From the start of the section, as `objdump -d` counts.
+    pub address: u64,
     /// In AT&T syntax.
     pub text: String,
     pub line: Option<Line>,
@@ -53,13 +67,16 @@ pub struct Location {
 
 impl Image {
     /// The address of a function that the object defines.
-    pub fn function(&self, name: &str) -> Option<u64> {
-        self.functions().find(|(it, _)| *it == name).map(|(_, address)| address)
-    }
-
-    pub fn functions(&self) -> impl Iterator<Item = (&str, u64)> {
+    pub fn function(&self, name: &str) -> Result<u64, NoEntry> {
         let is_code = |symbol: &&Symbol| self.section(symbol.address).is_some_and(|section| section.is_code);
-        self.symbols.iter().filter(is_code).map(|symbol| (symbol.name.as_str(), symbol.address))
+        let named = self.symbols.iter().filter(|symbol| symbol.name == name).filter(is_code);
+        let (locals, globals): (Vec<_>, Vec<_>) = named.partition(|symbol| symbol.is_local);
+        match (&globals[..], &locals[..]) {
+            ([], []) => Err(NoEntry::Undefined),
+            ([], [_]) if self.is_from_clang => Err(NoEntry::MayBeRewritten),
+            ([only], _) | ([], [only]) => Ok(only.address),
+            _ => Err(NoEntry::Ambiguous),
+        }
     }
 
     /// The files of the line tables, as [`Line::file`] numbers them.
@@ -72,6 +89,7 @@ impl Image {
         Location {
             function: symbol.map_or_else(|| "?".to_owned(), |symbol| symbol.name.clone()),
             offset: address - symbol.map_or(0, |symbol| symbol.address),
+            address: address - self.section(address).map_or(0, |section| section.address),
             text: self.decode(address).map_or_else(|| "(bad)".to_owned(), |instruction| self.format(&instruction)),
             line: self.line(address),
         }

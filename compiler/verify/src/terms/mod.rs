@@ -234,3 +234,8 @@ impl Terms {
         *self.interned.entry(expr).or_insert_with(|| self.graph.add(expr))
     }
 }
+
+/// The nodes from an index on. Skipping to it would take time for each earlier one.
+pub fn nodes_from(graph: &Graph, first: usize) -> impl Iterator<Item = Node> + use<> {
+    graph.nodes().rev().take(graph.len() - first).collect::<Vec<_>>().into_iter().rev()
+}

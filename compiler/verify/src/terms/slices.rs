@@ -2,7 +2,7 @@
 
 use hdd_masking::{Expr, Node, Op, Width};
 
-use super::Terms;
+use super::{Terms, nodes_from};
 
 /// How many nodes to look at for parts that do not matter. It bounds the nodes that one instruction adds.
 const VISITS: u32 = 96;
@@ -149,8 +149,7 @@ impl Terms {
     }
 
     fn is_packed(&mut self, node: Node) -> bool {
-        let missing = (node.index() + 1).saturating_sub(self.is_packed.len());
-        for next in self.graph.nodes().skip(self.is_packed.len()).take(missing) {
+        for next in nodes_from(&self.graph, self.is_packed.len()) {
             let is_packed = |operand: Node| self.is_packed[operand.index()];
             let is_packed = match self.graph.expr(next) {
                 Expr::Binary(Op::Xor | Op::Add, _, left, right)

@@ -129,10 +129,11 @@ impl<'a> Describer<'a> {
         let unread = location.line.filter(|_| place.is_none());
         let unread =
             unread.map(|it| format!("the instruction is from {}:{}", self.image.files()[it.file].display(), it.line));
-        let Location { function, offset, text, .. } = location;
+        let Location { function, offset, address, text, .. } = location;
         let site = MachineSite {
             function,
             offset,
+            address,
             text,
             entry: locator.entry_name().as_str(),
             storage: None,

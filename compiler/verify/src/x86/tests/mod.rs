@@ -70,6 +70,7 @@ fn compare(image: &Image, address: u64, inputs: &[Lanes], outputs: &[Lanes], rng
         contract: &Default::default(),
         watches_memory: true,
         watches_bus: true,
+        source_values: 0,
         prover: Default::default(),
         source: &NoSource,
     };
