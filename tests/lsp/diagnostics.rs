@@ -158,8 +158,8 @@ fn a_missing_header_does_not_look_like_a_clean_file() {
 
 #[test]
 fn settings_choose_the_model_and_the_preprocessor_flags() {
-    let source = format!("#include <word.h>\n{}", GADGET.replace("uint32_t r", "word r").replace("b[1];", "b[ONE];"));
-    let project = Project::with(&[("a.c", &source), ("inc/word.h", "typedef unsigned word;\n")]);
+    let source = "#include <word.h>\n// hdd: shares x[0] ^ x[1]; random m\nword f(word *x, word m) { return x[0] ^ m ^ x[ONE]; }";
+    let project = Project::with(&[("a.c", source), ("inc/word.h", "typedef unsigned word;\n")]);
     let options = |model: &str| json!({"model": model, "include": ["inc"], "define": ["ONE=1"]});
     let mut editor = Editor::start(project, json!({"initializationOptions": options("register")}));
     editor.open("a.c");
@@ -168,7 +168,7 @@ fn settings_choose_the_model_and_the_preprocessor_flags() {
         editor.configure(options(model));
         let summary = editor.project.hdd(&["check", "a.c", "-Iinc", "-DONE=1", "--model", model]).succeeds().stdout;
         let lenses = editor.ask("codeLens", "a.c", json!({}));
-        assert_eq!(each(&lenses, "/command/title"), [summary.trim().replace("and2:", "hdd:")]);
+        assert_eq!(each(&lenses, "/command/title"), [summary.trim().replace("f:", "hdd:")]);
         titles.insert(summary);
     }
     assert_eq!(titles.len(), 2);

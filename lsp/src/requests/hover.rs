@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::fmt::Write;
 
-use hdd_queries::{Explanation, InputSet, Place, Relation, Type, type_name};
+use hdd_queries::{Explanation, InputSet, Place, Relation, ShownLeak, Type, type_name};
 use tower_lsp::lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind, Position, Range};
 
 use super::{cause_of, touches};
@@ -136,13 +136,14 @@ fn describe(it: &Explanation) -> String {
     let (name, kind) = (&it.name, type_name(it.kind));
     let mut text = format!("`{name}` is **{kind}**: {verdict} ({} bits, in `{}`)\n\n", it.bits, it.entry);
     let mut item = |label: &str, content: &str| _ = writeln!(text, "- {label}: {content}");
-    if it.formula != it.name {
+    // A hover is small, and the witness and the cause of a leak say the same.
+    if it.formula != it.name && it.leak.is_none() {
         item("Value", &format!("`{}`", it.formula));
     }
     if it.dom.count > 0 {
         item("Masked by", &list(&it.dom));
     }
-    if it.supp.count > 0 {
+    if it.supp.count > 0 && it.leak.is_none() {
         item("Depends on", &list(&it.supp));
     }
     match &it.leak {
@@ -156,7 +157,21 @@ fn describe(it: &Explanation) -> String {
         item("Help", &advice.message);
     }
     if let Some(leak) = &it.leak {
-        _ = writeln!(text, "\n```text\n{}```", leak.histogram_table());
+        _ = writeln!(text, "\n```text\n{}```", histograms(leak));
+    }
+    text
+}
+
+/// One row of bars for each choice of the secrets, with a column for each Hamming weight.
+fn histograms(leak: &ShownLeak) -> String {
+    const BARS: [char; 9] = ['·', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+    let weights = leak.histograms.iter().map(Vec::len).max().unwrap_or(0);
+    let mut text = String::new();
+    for (histogram, choice) in leak.histograms.iter().zip(&leak.choices) {
+        let tallest = histogram.iter().copied().max().unwrap_or(0).max(1) as f64;
+        let height = |weight| (8.0 * histogram.get(weight).copied().unwrap_or(0) as f64 / tallest).ceil() as usize;
+        text.extend((0..weights).map(|weight| BARS[height(weight)]));
+        _ = writeln!(text, "  weights 0 to {} if {}", weights.saturating_sub(1), choice.replace('`', ""));
     }
     text
 }
