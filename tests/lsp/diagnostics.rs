@@ -78,6 +78,23 @@ fn a_half_typed_line_leaves_the_rest() {
 }
 
 #[test]
+fn only_what_bad_input_hides_is_remembered() {
+    let broken = leaky_gadget().replace("^ cross;", "^ cross ^ undeclared;");
+    let other = leaky_gadget().replace("and2", "other");
+    let mut editor = Editor::with(&[("a.c", &(broken + &other))]);
+    assert_eq!(editor.errors("a.c").len(), 3);
+    editor.edit("a.c", "b1 = b[1]", "b1 = 0");
+    editor.edit("a.c", "// hdd: shares a[0] ^ a[1], b[0] ^ b[1]\n// hdd: random r\nvoid other", "void other");
+    assert_eq!(editor.errors("a.c"), ["type: undeclared"]);
+
+    let mut editor = Editor::with(&[("a.c", &leaky_gadget())]);
+    editor.settle();
+    editor.edit("a.c", "random r", "random r,");
+    assert!(editor.errors("a.c").contains(&format!("unmasked: {LEAK}")));
+    assert_eq!(each(&editor.ask("codeLens", "a.c", json!({})), "/command/title"), ["hdd: not checked to its end"]);
+}
+
+#[test]
 fn a_fault_in_a_helper_or_a_macro_shows_there_and_at_its_use() {
     let mut editor = Editor::with(&[("a.c", CALLER), ("helpers.h", HELPERS)]);
     editor.edit("a.c", "mix(a[0], r)", "mix(a[0], a[1])");

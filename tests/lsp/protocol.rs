@@ -28,6 +28,12 @@ fn positions_count_in_the_agreed_encoding_with_either_line_break() {
 }
 
 #[test]
+fn a_byte_order_mark_is_no_error() {
+    let mut editor = Editor::with(&[("a.c", &format!("\u{feff}{}", leaky_gadget()))]);
+    assert_eq!(editor.errors("a.c"), [format!("unmasked: {LEAK}")]);
+}
+
+#[test]
 fn odd_edits_are_taken_as_the_protocol_says() {
     let mut editor = Editor::with(&[("a.c", GADGET)]);
     let at = |line: u32, character: u32| json!({"line": line, "character": character});

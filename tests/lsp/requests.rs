@@ -127,6 +127,59 @@ fn definition_works_in_contracts_and_nowhere_else() {
 }
 
 #[test]
+fn every_request_is_answered_anywhere_in_any_text() {
+    const PIECES: [&str; 16] = [
+        "é",
+        "😀",
+        "\r\n",
+        "\n",
+        "/* hdd: ",
+        "// hdd: shares ",
+        "*/",
+        "\"",
+        "(",
+        "}",
+        ";",
+        "^ a1",
+        "[entry.",
+        "contract = ",
+        "#",
+        " ",
+    ];
+    let mut random = fastrand::Rng::with_seed(6);
+    let source = format!("{CALLER}{}{DECLARATIONS}", leaky_gadget());
+    let files =
+        [("a.c", &source[..]), ("helpers.h", HELPERS), ("hdd.toml", "[entry.f]\ncontract = [\"secret key\"]\n")];
+    let mut editor = Editor::with(&files);
+    files[1..].iter().for_each(|(name, _)| editor.open(name));
+    for step in 0..300 {
+        let (name, original) = files[random.usize(..5).saturating_sub(2)];
+        if step % 3 == 0 {
+            files.iter().for_each(|(name, original)| editor.replace_whole(name, original));
+        }
+        let place = |text: &str, at: usize| text[..text.floor_char_boundary(at)].trim_end_matches('\r').len();
+        let text = editor.text(name);
+        let start = place(&text, random.usize(..original.len()));
+        editor.splice(name, start..place(&text, start + random.usize(..4)), PIECES[random.usize(..PIECES.len())]);
+        let text = editor.text(name);
+        let [near, far] =
+            [start + random.usize(..12), random.usize(..=text.len())].map(|at| editor.position(name, place(&text, at)));
+        let range = json!({"start": {"line": 0, "character": 0}, "end": far});
+        for method in ["hover", "completion", "definition", "codeAction", "inlayHint"] {
+            for position in [&near, &far] {
+                editor.ask(
+                    method,
+                    name,
+                    json!({"position": position, "range": range, "context": {"diagnostics": [], "triggerKind": 1}}),
+                );
+            }
+        }
+    }
+    let complaint = editor.log.iter().find(|message| message.to_string().contains("internal error"));
+    assert_eq!(complaint, None);
+}
+
+#[test]
 fn the_assembly_is_that_of_the_unsaved_text() {
     let mut editor = Editor::with(&[("a.c", &leaky_gadget())]);
     let params = json!({"textDocument": {"uri": editor.uri("a.c")}});

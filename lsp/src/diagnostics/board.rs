@@ -23,15 +23,12 @@ impl Board {
     /// Keeps of the earlier findings what this check could not see: the pairs until they are sought
     /// again, and whatever lies behind a half-typed line.
     pub fn post(&mut self, root: &Url, pass: Pass, checked: Checked) {
-        let Checked { mut findings, finished_entries, entries, .. } = checked;
+        let Checked { mut findings, reach, entries, .. } = checked;
         let fresh: HashSet<_> = findings.iter().filter_map(Finding::key).collect();
-        let is_hidden = |finding: &Finding| match (&finding.entry, &finished_entries) {
-            (Some(entry), Some(finished)) => !finished.contains(entry),
-            _ => false,
-        };
         let mut earlier = self.findings.remove(root).unwrap_or_default();
         earlier.retain_mut(|finding| {
-            finding.is_stale = is_hidden(finding);
+            finding.is_stale =
+                finding.origin.as_ref().is_some_and(|(entry, anchor)| reach.may_have_missed(entry, anchor));
             let is_awaited = finding.is_pair && pass == Pass::Values && entries > 0;
             (finding.is_stale || is_awaited) && finding.key().is_some_and(|key| !fresh.contains(&key))
         });
@@ -51,12 +48,13 @@ impl Board {
         };
         for findings in self.findings.values_mut() {
             findings.retain_mut(|finding| {
-                finding.shown.iter_mut().all(|(uri, shown)| {
-                    if let Some(related) = &mut shown.related_information {
-                        related.retain_mut(|it| follow(&it.location.uri, &mut it.location.range));
-                    }
-                    follow(uri, &mut shown.range)
-                })
+                finding.origin.iter_mut().all(|(_, anchor)| follow(&anchor.uri, &mut anchor.range))
+                    && finding.shown.iter_mut().all(|(uri, shown)| {
+                        if let Some(related) = &mut shown.related_information {
+                            related.retain_mut(|it| follow(&it.location.uri, &mut it.location.range));
+                        }
+                        follow(uri, &mut shown.range)
+                    })
             });
         }
     }
@@ -121,12 +119,15 @@ impl Board {
 
 impl Finding {
     /// The same for a finding and its successor.
-    fn key(&self) -> Option<(Url, (u32, u32), bool)> {
-        let (uri, shown) = self.shown.last()?;
-        Some((uri.clone(), numbers_of(shown.range.start), self.is_pair))
+    fn key(&self) -> Option<(Url, [Numbers; 2], bool)> {
+        let ((_, anchor), (uri, shown)) = (self.origin.as_ref()?, self.shown.first()?);
+        Some((uri.clone(), [anchor.range.start, shown.range.start].map(numbers_of), self.is_pair))
     }
 }
 
-fn numbers_of(position: Position) -> (u32, u32) {
+/// A position that can be hashed.
+type Numbers = (u32, u32);
+
+fn numbers_of(position: Position) -> Numbers {
     (position.line, position.character)
 }

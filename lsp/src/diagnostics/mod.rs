@@ -2,12 +2,14 @@
 
 mod board;
 mod placement;
+mod reach;
 
 use hdd_queries::{CheckOptions, Diagnostic, Outline, PairSearch, Report, Severity};
 use tower_lsp::lsp_types::{self as lsp, Location, Range, Url};
 
 pub(crate) use self::board::Board;
 pub(crate) use self::placement::{as_shown, entry_of};
+use self::reach::Reach;
 use crate::text::{Document, contracts};
 use crate::view::{Answer, Unit, View};
 
@@ -26,14 +28,13 @@ pub(crate) struct Checked {
     pub errors: usize,
     pub pairs: usize,
     findings: Vec<Finding>,
-    /// `Some` if bad input may have stopped a trace: the entries that were still checked to their end.
-    finished_entries: Option<Vec<String>>,
+    reach: Reach,
 }
 
 /// One diagnostic, in each place where it shows.
 struct Finding {
-    /// `None` for bad input, which every check finds afresh.
-    entry: Option<String>,
+    /// Its entry, and where it lies in that. `None` for bad input, which every check finds afresh.
+    origin: Option<(String, Location)>,
     is_pair: bool,
     /// It is from an earlier check, since bad input kept the last one from reaching it.
     is_stale: bool,
@@ -60,7 +61,7 @@ pub(crate) fn check(view: &View, root: &Document, pass: Pass) -> Answer<Checked>
     };
     if unit.has_contracts {
         let report = view.snapshot.check(&root.path, &pass.options())?;
-        return Ok(Checked::from_report(view, root, unit, &report));
+        return Ok(Checked::from_report(view, root, unit, &outline, &report));
     }
     // A fault in `hdd.toml` may be why there is no entry. The search for one reads other files, so it waits.
     let mut checked = Checked::default();
@@ -90,16 +91,14 @@ fn has_contracts(view: &View, root: &Document, outline: &Outline) -> bool {
 }
 
 impl Checked {
-    fn from_report(view: &View, root: &Document, unit: Unit, report: &Report) -> Checked {
-        let has_bad_input = report.status() == 2;
-        let finished = report.functions.iter().filter(|function| function.is_complete);
+    fn from_report(view: &View, root: &Document, unit: Unit, outline: &Outline, report: &Report) -> Checked {
         Checked {
             unit,
             entries: report.functions.len(),
             errors: report.diagnostics.iter().filter(|it| it.severity == Severity::Error).count(),
             pairs: report.functions.iter().map(|it| it.counts.hd_single + it.counts.hd_double).sum(),
             findings: placement::findings(view, root, report),
-            finished_entries: has_bad_input.then(|| finished.map(|function| function.name.to_string()).collect()),
+            reach: Reach::new(view, outline, report),
         }
     }
 
@@ -112,8 +111,8 @@ impl Checked {
         Checked {
             unit: Unit { has_contracts: true, ..Unit::default() },
             errors: 1,
-            findings: vec![Finding { entry: None, is_pair: false, is_stale: false, shown: vec![shown] }],
-            finished_entries: Some(Vec::new()),
+            findings: vec![Finding { origin: None, is_pair: false, is_stale: false, shown: vec![shown] }],
+            reach: Reach::nowhere(),
             ..Checked::default()
         }
     }

@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 
-use hdd_queries::{Code, Diagnostic, FunctionReport, Place, Relation, Report, Severity};
+use hdd_queries::{Code, Diagnostic, FunctionReport, Relation, Report, Severity};
 use tower_lsp::lsp_types::{
     self as lsp, DiagnosticRelatedInformation, DiagnosticSeverity, Location, NumberOrString, Range, Url,
 };
 
 use super::Finding;
+use super::reach::anchor;
 use crate::text::{Document, line_at};
 use crate::view::View;
 
@@ -18,15 +19,16 @@ const PAIRS_ON_LINE: usize = 4;
 
 pub(super) fn findings(view: &View, root: &Document, report: &Report) -> Vec<Finding> {
     let (pairs, others): (Vec<&Diagnostic>, _) = report.diagnostics.iter().partition(|it| it.code.is_pair());
-    let entry = |diagnostic: &Diagnostic| {
-        entry_of(report, diagnostic).filter(|_| diagnostic.code.status() < 2).map(|entry| entry.name.to_string())
+    let origin = |diagnostic: &Diagnostic| {
+        let entry = entry_of(report, diagnostic).filter(|_| diagnostic.code.status() < 2)?;
+        Some((entry.name.to_string(), view.location(anchor(diagnostic))?))
     };
     let mut findings: Vec<Finding> =
-        others.into_iter().map(|it| Finding { entry: entry(it), ..with_echoes(view, root, it) }).collect();
+        others.into_iter().map(|it| Finding { origin: origin(it), ..with_echoes(view, root, it) }).collect();
     let Some(severity) = view.workspace.options.pairs.shown_as() else { return findings };
     let lines = by_line(&pairs);
     for (number, line) in lines.iter().take(PAIR_LINES).enumerate() {
-        let mut finding = Finding { entry: entry(line[0]), is_pair: true, ..in_place(view, line[0]) };
+        let mut finding = Finding { origin: origin(line[0]), is_pair: true, ..in_place(view, line[0]) };
         let Some((_, shown)) = finding.shown.first_mut() else { continue };
         shown.severity = Some(severity);
         if line.len() > 1 {
@@ -50,14 +52,10 @@ pub(crate) fn as_shown(view: &View, root: &Document, error: &Diagnostic, documen
 
 /// The entry from which a diagnostic was reached: the last one that starts before its outermost call.
 pub(crate) fn entry_of<'r>(report: &'r Report, diagnostic: &Diagnostic) -> Option<&'r FunctionReport> {
-    let place = outermost_call(diagnostic).unwrap_or(&diagnostic.place);
+    let place = anchor(diagnostic);
     let before =
         report.functions.iter().filter(|it| it.place.file.path == place.file.path && it.place.start <= place.start);
     before.max_by_key(|entry| entry.place.start)
-}
-
-fn outermost_call(diagnostic: &Diagnostic) -> Option<&Place> {
-    diagnostic.related.iter().rfind(|related| related.kind == Relation::Call).map(|call| &call.place)
 }
 
 fn by_line<'a>(pairs: &[&'a Diagnostic]) -> Vec<Vec<&'a Diagnostic>> {
@@ -80,7 +78,7 @@ pub(super) fn in_place(view: &View, diagnostic: &Diagnostic) -> Finding {
         let (uri, shown) = show(diagnostic, location);
         (uri, lsp::Diagnostic { related_information: related(view, diagnostic), ..shown })
     });
-    Finding { entry: None, is_pair: false, is_stale: false, shown: shown.into_iter().collect() }
+    Finding { origin: None, is_pair: false, is_stale: false, shown: shown.into_iter().collect() }
 }
 
 /// An error also shows in the macro that supplied it, at the entry's call that leads to it, and in any

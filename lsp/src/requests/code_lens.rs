@@ -1,5 +1,6 @@
 //! Each entry's summary, above it.
 
+use hdd_queries::Report;
 use serde_json::json;
 use tower_lsp::lsp_types::{CodeLens, Command};
 
@@ -11,30 +12,33 @@ pub(crate) fn all(view: &View, document: &Document) -> Answer<Vec<CodeLens>> {
     let mut lenses: Vec<CodeLens> = Vec::new();
     for root in view.roots(document).into_iter().filter(|_| view.workspace.options.code_lens) {
         let report = view.snapshot.check(&root.path, &Pass::Pairs.options())?;
-        for entry in report.functions.iter().filter(|entry| view.is_document(&entry.place.file.path, document)) {
+        // Unlike the report, the outline has an entry whose contract is being typed.
+        for entry in view.snapshot.outline(&root.path)?.entries {
             let range = view.workspace.editor.encoding.range(&entry.place);
-            if lenses.iter().any(|lens| lens.range == range) {
+            if !view.is_document(&entry.place.file.path, document) || lenses.iter().any(|lens| lens.range == range) {
                 continue;
             }
-            // A branch on a mask is an error that no count shows.
-            let errors = report.diagnostics.iter().filter(|it| it.status() != 0);
-            let errors = errors.filter(|error| entry_of(&report, error).is_some_and(|it| it.name == entry.name));
-            let title = match errors.count() {
-                _ if !entry.is_complete => "hdd: not checked to its end".to_owned(),
-                0 => format!("hdd: {}", entry.summary()),
-                1 => format!("hdd: 1 error; {}", entry.summary()),
-                errors => format!("hdd: {errors} errors; {}", entry.summary()),
-            };
-            let command = match view.workspace.editor.has_commands {
-                true => Command::new(
-                    title,
-                    "hdd.showAssembly".into(),
-                    Some(vec![json!(root.uri), json!(entry.name.as_str())]),
-                ),
-                false => Command::new(title, String::new(), None),
-            };
+            let name = entry.name.as_str();
+            let mut command = Command::new(format!("hdd: {}", summary(&report, name)), String::new(), None);
+            if view.workspace.editor.has_commands {
+                command.command = "hdd.showAssembly".into();
+                command.arguments = Some(vec![json!(root.uri), json!(name)]);
+            }
             lenses.push(CodeLens { range, command: Some(command), data: None });
         }
     }
     Ok(lenses)
+}
+
+fn summary(report: &Report, name: &str) -> String {
+    let Some(entry) = report.functions.iter().find(|entry| entry.name.as_str() == name && entry.is_complete) else {
+        return "not checked to its end".to_owned();
+    };
+    // A branch on a mask is an error that no count shows.
+    let errors = report.diagnostics.iter().filter(|it| it.status() != 0);
+    match errors.filter(|error| entry_of(report, error).is_some_and(|it| it.name == entry.name)).count() {
+        0 => entry.summary(),
+        1 => format!("1 error; {}", entry.summary()),
+        errors => format!("{errors} errors; {}", entry.summary()),
+    }
 }
