@@ -10,7 +10,7 @@ pub fn circuit(seed: u64) -> String {
     let word = ["uint8_t", "uint16_t", "uint32_t", "uint64_t"][seed as usize / 2 % 4];
     let mut gate = || {
         let [to, a, b] =
-            [(); 3].map(|()| format!("{}[{}]", if rng.bool() { "io" } else { "local" }, rng.usize(..WIRES)));
+            [(); 3].map(|()| format!("{}[{}]", if rng.bool() { "wires" } else { "local" }, rng.usize(..WIRES)));
         match rng.usize(..9) {
             0 | 1 => format!("and({to}, {a}, {b});"),
             2 | 3 => format!("xor({to}, {a}, {b});"),
@@ -53,21 +53,21 @@ static void swap(word a[2]) {{
     a[0] = a[1], a[1] = first;
 }}
 
-// hdd: shares io[i][0] ^ io[i][1]
+// hdd: shares wires[i][0] ^ wires[i][1]
 // hdd: public flag, rounds in 0..=2
-void circuit(word io[{WIRES}][2], uint8_t flag, int rounds) {{
+void circuit(word wires[{WIRES}][2], uint8_t flag, int rounds) {{
     word local[{WIRES}][2];
-    memcpy(local, io, sizeof local);
-{gates}    for (int i = 0; i < {WIRES}; i++) xor(io[i], io[i], local[i]);
+    memcpy(local, wires, sizeof local);
+{gates}    for (int i = 0; i < {WIRES}; i++) xor(wires[i], wires[i], local[i]);
 }}
 
 #ifdef LEAKSIM
 #include \"leaksim.h\"
-IO word io[{WIRES}][2];
+IO word wires[{WIRES}][2];
 void prepare(void) {{
-    for (int i = 0; i < {WIRES}; i++) io[i][1] = fresh(), io[i][0] = secret() ^ io[i][1];
+    for (int i = 0; i < {WIRES}; i++) wires[i][1] = fresh(), wires[i][0] = secret() ^ wires[i][1];
 }}
-void call(void) {{ circuit(io, {seed} * 7 + 5, {seed} % 3); }}
+void call(void) {{ circuit(wires, {seed} * 7 + 5, {seed} % 3); }}
 #endif
 "
     )
