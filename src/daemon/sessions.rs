@@ -32,7 +32,10 @@ impl Sessions {
 
     /// Forgets the oldest sessions until the rest fit. A request that still uses one keeps it until it ends.
     pub fn shrink(&self, limit_megabytes: u64) {
-        release_free_memory();
+        // Short of the limit, free pages are kept: getting them back would be a quarter of the next rebuild.
+        if resident_megabytes() > limit_megabytes {
+            release_free_memory();
+        }
         while self.count() > MOST_SESSIONS || resident_megabytes() > limit_megabytes {
             let Some(oldest) = lock(&self.0).extract_if(.., |_| true).next() else { return };
             drop(oldest);

@@ -31,9 +31,10 @@ pub struct Run {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct RunRequest {
     chunk: Arc<Chunk>,
-    environment: Arc<Environment>,
+    pub environment: Arc<Environment>,
 }
 
+/// The macros and typedefs at a run. Equal ones compare quickly only if they are one object.
 #[derive(PartialEq, Eq)]
 pub struct Environment {
     macros: Arc<Macros>,

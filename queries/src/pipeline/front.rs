@@ -6,7 +6,9 @@ use std::sync::Arc;
 use hdd_ir::cfg::{Callee, Definition, Inst, Linkage};
 use hdd_ir::contract::Contract;
 use hdd_ir::lower::{Module, lower_unit};
-use hdd_syntax::{Chunk, Include, Run, RunRequest, SourceFile, Sources, Symbol, Unit, parse_run, parse_unit};
+use hdd_syntax::{
+    Chunk, Environment, Include, Run, RunRequest, SourceFile, Sources, Symbol, Unit, parse_run, parse_unit,
+};
 
 use super::headers::HeaderSearch;
 use crate::config::{Config, config, find_config};
@@ -85,6 +87,11 @@ fn lex<'db>(db: &'db dyn Db, chunk: ChunkText<'db>) -> Arc<Chunk> {
 }
 
 #[salsa::interned]
+struct EnvironmentKey<'db> {
+    environment: Arc<Environment>,
+}
+
+#[salsa::interned]
 struct RunKey<'db> {
     request: RunRequest,
 }
@@ -116,7 +123,14 @@ impl Sources for CachedSources<'_> {
     }
 
     fn parse_runs(&self, requests: Vec<RunRequest>) -> Vec<Option<Arc<Run>>> {
-        let runs: Vec<_> = requests.into_iter().map(|request| RunKey::new(self.db, request)).collect();
+        let mut runs = Vec::with_capacity(requests.len());
+        for alike in requests.chunk_by(|first, second| Arc::ptr_eq(&first.environment, &second.environment)) {
+            let known = EnvironmentKey::new(self.db, alike[0].environment.clone()).environment(self.db);
+            runs.extend(alike.iter().cloned().map(|mut request| {
+                request.environment = known.clone();
+                RunKey::new(self.db, request)
+            }));
+        }
         prefetch(self.db, &runs, |db, &run| _ = parse(db, run));
         runs.iter().map(|&run| parse(self.db, run).clone()).collect()
     }
