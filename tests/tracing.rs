@@ -281,6 +281,24 @@ fn a_leak_on_one_path_is_found() {
 }
 
 #[test]
+fn a_value_need_be_safe_only_on_its_own_path() {
+    let source = "#include <stdint.h>
+        // hdd: shares a[0] ^ a[1]; random r; public flag
+        uint32_t f(const uint32_t a[2], uint32_t r, int flag) {
+            uint32_t x = a[0];
+            if (flag) x ^= r;
+            uint32_t y = x ^ 5;
+            if (flag) return y ^ a[1];
+            return 0;
+        }";
+    let project =
+        Project::with(&[("right.c", source), ("wrong.c", &source.replace("(flag) return", "(!flag) return"))]);
+    project.hdd(&["build", "right.c"]).succeeds();
+    project.hdd(&["explain", "right.c:7", "--all"]).says("lead to this branch");
+    project.hdd(&["check", "wrong.c"]).exits(1).says("error[unmasked]");
+}
+
+#[test]
 fn secrets_may_not_steer() {
     fails(
         "// hdd: shares a ^ b\nint f(int a, int b) {\n while (a) a = a * 3 + 1; // here\n return 0; }",

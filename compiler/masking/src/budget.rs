@@ -7,6 +7,8 @@ const POLL_INTERVAL: u64 = 1 << 18;
 #[derive(Clone, Copy)]
 pub struct Limits<'a> {
     pub scale: u64,
+    /// Divides the budgets of counting and sampling.
+    pub thrift: u64,
     pub poll: &'a dyn Fn(),
 }
 
@@ -16,7 +18,7 @@ impl<'a> Limits<'a> {
     }
 
     pub fn budget(self, steps: u64) -> Budget<'a> {
-        Budget { left: self.scaled(steps), poll: self.poll }
+        Budget { left: self.scaled(steps) / self.thrift, poll: self.poll }
     }
 }
 

@@ -81,11 +81,10 @@ impl Prover<'_> {
 
     /// The mistakes among `unknown`, the UKD values, in the order of the graph.
     ///
-    /// Leave out the values that are no errors, such as parts of raw secrets. Secret inputs are ignored.
+    /// Leave out the values that are no errors, such as raw secrets that are only masked.
     pub fn causes(&mut self, unknown: &[Node]) -> Vec<Cause> {
         let graph = self.graph;
-        let is_input = |node: Node| matches!(graph.expr(node), Expr::Input(..));
-        let unknown: FxHashSet<Node> = unknown.iter().copied().filter(|&node| !is_input(node)).collect();
+        let unknown: FxHashSet<Node> = unknown.iter().copied().collect();
         let (Some(first), Some(last)) = (unknown.iter().min(), unknown.iter().max()) else { return Vec::new() };
         let mut causes: Vec<Cause> = Vec::new();
         let mut blames: FxHashMap<Node, usize> = FxHashMap::default();

@@ -55,6 +55,7 @@ pub enum Reason {
     Assumed,
     Rewriting,
     Counting,
+    OnItsPath,
     /// Only the rules were allowed, and none applies.
     NoRule,
     /// All three steps ran to their end.
@@ -76,6 +77,7 @@ impl Reason {
             Reason::Assumed => "it was proved in another part of the function",
             Reason::Rewriting => "no secret is left after cancelling terms and replacing masked terms by their masks",
             Reason::Counting => "counting over all masks gives one distribution for all secrets",
+            Reason::OnItsPath => "it is safe for all public inputs that lead to this branch",
             Reason::NoRule => "none of the paper's rules applies",
             Reason::NoProof => "the rules, rewriting and counting found no proof",
             Reason::OutOfBudget => "the rules and rewriting found no proof, and counting ran out of budget",

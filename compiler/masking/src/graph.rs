@@ -93,6 +93,11 @@ impl Graph {
         self.exprs.is_empty()
     }
 
+    pub fn reserve(&mut self, nodes: usize) {
+        self.exprs.reserve(nodes);
+        self.summaries.reserve(nodes);
+    }
+
     pub fn nodes(&self) -> impl DoubleEndedIterator<Item = Node> + use<> {
         (0..self.exprs.len() as u32).map(Node)
     }

@@ -112,6 +112,9 @@ impl Matrix {
 
     /// `self(inner(x))`.
     pub fn after(&self, inner: &Matrix) -> Matrix {
+        if self.as_kept() == Some(u64::MAX) {
+            return Matrix(SmallVec::from_slice(&inner.0));
+        }
         let mut product = Matrix::default();
         for &(first, sources) in &inner.0 {
             for &(second, middle) in &self.0 {

@@ -6,15 +6,17 @@ use crate::budget::Limits;
 use crate::circuit::{Circuit, Outcome};
 use crate::count::is_plainly_dependent;
 use crate::extract::{Extractor, Reach};
-use crate::rules::Rules;
+use crate::rules::{LinearForms, Rules};
 use crate::{Graph, Node, Reason, Width, rewrite};
 
 /// How many operations the cones of a question hold, in the order in which they are tried.
 const NEAR: usize = 24;
 const MIDDLE: usize = 96;
-const FAR: [usize; 2] = [384, 1536];
+const FAR: [usize; 2] = [512, 3072];
 /// A value that follows this many UKD values in a row gets little effort: the program is refused anyway.
 const HOPELESS: u32 = 4;
+/// By how much a thrifty prover divides the budgets of counting.
+const THRIFT: u64 = 64;
 /// The most gates that the cache of outcomes holds.
 const CACHED_GATES: usize = 1 << 18;
 
@@ -74,9 +76,12 @@ pub struct Prover<'g> {
     pub(crate) options: ProverOptions,
     pub(crate) limits: Limits<'g>,
     rules: Option<Rules<'g>>,
+    linear_forms: LinearForms,
     extractor: Option<Extractor<'g>>,
     /// What each effort found for values that the rules leave UKD.
     answers: FxHashMap<(Node, Effort), Answer>,
+    /// The values that are taken to be UKD, with how far the proof came.
+    abandoned: FxHashMap<Node, Reason>,
     /// For each value that counting leaves UKD, how many UKD values in a row end in it.
     streaks: FxHashMap<Node, u32>,
     /// The outcome of each shape of question: by rewriting, and by counting.
@@ -102,10 +107,12 @@ impl<'g> Prover<'g> {
         Prover {
             graph,
             options,
-            limits: Limits { scale: options.budget.into(), poll: &|| {} },
+            limits: Limits { scale: options.budget.into(), thrift: 1, poll: &|| {} },
             rules: None,
+            linear_forms: LinearForms::default(),
             extractor: None,
             answers: FxHashMap::default(),
+            abandoned: FxHashMap::default(),
             streaks: FxHashMap::default(),
             outcomes: FxHashMap::default(),
             cached_gates: 0,
@@ -117,12 +124,27 @@ impl<'g> Prover<'g> {
         Prover { limits: Limits { poll, ..self.limits }, ..self }
     }
 
+    /// For questions that decide only a warning: gives up counting and sampling sooner.
+    pub fn thrifty(self) -> Prover<'g> {
+        Prover { limits: Limits { thrift: THRIFT, ..self.limits }, ..self }
+    }
+
     /// Takes it as given that a value is independent of the secrets: it was proved elsewhere.
     pub fn assume_safe(&mut self, node: Node) {
         if self.rules().assume_safe(node) && !self.answers.is_empty() {
             self.answers = FxHashMap::default();
             self.streaks = FxHashMap::default();
         }
+    }
+
+    /// Spends nothing more on a value whose proof failed elsewhere, and little on what follows from it.
+    pub fn assume_unknown(&mut self, node: Node, reason: Reason) {
+        self.abandoned.insert(node, reason);
+    }
+
+    /// The rule or proof that types a value, or how far this effort comes.
+    pub fn reason(&mut self, node: Node, effort: Effort) -> Reason {
+        self.answer(node, effort).reason
     }
 
     pub fn value(&mut self, node: Node, effort: Effort) -> Verdict {
@@ -154,6 +176,17 @@ impl<'g> Prover<'g> {
         }
     }
 
+    /// The cheapest part of [`Effort::Rewriting`]: only the latest operations behind the pair.
+    pub fn pair_by_nearest_operations(&mut self, old: Node, new: Node) -> bool {
+        !self.options.paper_rules
+            && self.try_views(&[old.min(new), old.max(new)], &[View::Cone(NEAR)], false).is_proof()
+    }
+
+    /// Another part of [`Effort::Rewriting`], which is cheap once it has been asked about nearby values.
+    pub fn pair_by_linear_algebra(&mut self, old: Node, new: Node) -> bool {
+        !self.options.paper_rules && self.by_linear_algebra(&[old, new]).is_some()
+    }
+
     #[inline]
     pub(crate) fn rules(&mut self) -> &mut Rules<'g> {
         self.rules.get_or_insert_with(|| Rules::new(self.graph, self.options.paper_rules))
@@ -176,6 +209,7 @@ impl<'g> Prover<'g> {
             None if effort == Effort::Rules || self.options.paper_rules => {
                 Answer { outcome: Outcome::Unproved, reason: Reason::NoRule }
             }
+            None if let Some(&reason) = self.abandoned.get(&node) => Answer { outcome: Outcome::Unproved, reason },
             None if effort == Effort::Rewriting => self.answer_by_rewriting(node),
             None => self.answer_by_counting(node),
         }
@@ -215,12 +249,12 @@ impl<'g> Prover<'g> {
     /// The answer of counting, if it is known or needs no counting.
     fn settled(&mut self, node: Node) -> Option<Answer> {
         let answer = self.answer(node, Effort::Rewriting);
-        if answer.outcome.is_proof() { Some(answer) } else { self.answers.get(&(node, Effort::Counting)).copied() }
+        let is_final = answer.outcome.is_proof() || self.abandoned.contains_key(&node);
+        if is_final { Some(answer) } else { self.answers.get(&(node, Effort::Counting)).copied() }
     }
 
     fn count_value(&mut self, node: Node) {
-        let streak =
-            self.graph.operands(node).filter_map(|operand| self.streaks.get(&operand).copied()).max().unwrap_or(0);
+        let streak = self.graph.operands(node).map(|operand| self.known_streak(operand)).max().unwrap_or(0);
         let mut operands = self.graph.operands(node).filter(|&operand| !self.graph.is_public(operand));
         let only_operand = operands.next().filter(|&first| operands.all(|operand| operand == first));
         let base = Some(self.rules().facts.of(node).base).filter(|&base| base != node);
@@ -242,14 +276,27 @@ impl<'g> Prover<'g> {
 
     fn streak(&mut self, node: Node) -> u32 {
         self.answer(node, Effort::Counting);
-        self.streaks.get(&node).copied().unwrap_or(0)
+        self.known_streak(node)
+    }
+
+    fn known_streak(&self, node: Node) -> u32 {
+        let is_abandoned = self.abandoned.contains_key(&node) && self.graph.has_random(node);
+        if is_abandoned { HOPELESS } else { self.streaks.get(&node).copied().unwrap_or(0) }
     }
 
     /// Step 2 for the XOR of `roots`.
     pub(crate) fn rewrite(&mut self, roots: &[Node]) -> Outcome {
+        if let Some(proof) = self.by_linear_algebra(roots) {
+            return proof;
+        }
         let views = [View::Cone(NEAR), View::NormalForm, View::Cone(MIDDLE)];
         let has_masks = roots.iter().any(|&root| self.graph.has_random(root));
         self.try_views(roots, if has_masks { &views } else { &views[..1] }, false)
+    }
+
+    fn by_linear_algebra(&mut self, roots: &[Node]) -> Option<Outcome> {
+        roots.iter().for_each(|&root| _ = self.rules().value(root));
+        self.linear_forms.prove(roots, self.rules.as_ref()?)
     }
 
     fn count(&mut self, roots: &[Node], streak: u32) -> Outcome {

@@ -20,6 +20,7 @@ pub struct Window {
 }
 
 /// Cuts windows from one graph, each in time proportional to its size.
+#[derive(Clone)]
 pub struct Windows<'g> {
     graph: &'g Graph,
     reach: usize,

@@ -1,10 +1,11 @@
 //! The mistakes behind an entry's UKD values, each with its evidence.
 
 use hdd_ir::trace::{Finding, FindingKind, Origin, Role, Trace, Value};
-use hdd_masking::{Advice, Graph, Node, Prover, Reason, Witness};
+use hdd_masking::{Advice, Effort, Graph, Node, Prover, Reason, Witness};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::front::Entry;
+use super::paths::OnPaths;
 use super::tracing::trace;
 use super::types::{Chains, Typing, is_past_limit, prove};
 use crate::db::{Db, Flags};
@@ -49,9 +50,10 @@ pub(crate) fn leaks<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Vec<Leak> {
         return Vec::new();
     }
     let (options, poll) = (Flags::get(db).prover(db), || db.poll());
-    let mut prover = typing.prover(&trace.graph, options, &poll);
     let mut nodes: Vec<Node> = values.keys().copied().collect();
     nodes.sort_unstable();
+    let on_paths = OnPaths::of(trace, nodes.iter().map(|node| &values[node]));
+    let mut prover = typing.prover(&on_paths.graph, options, &poll);
     let causes = prover.causes(&nodes);
 
     let cause_nodes: FxHashSet<Node> = causes.iter().map(|cause| cause.node).collect();
@@ -68,8 +70,11 @@ pub(crate) fn leaks<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Vec<Leak> {
     let describe = |(number, group): (usize, &Vec<&hdd_masking::Cause>)| {
         db.recorder().advance(number + 1, by_place.len());
         let nodes: Vec<Node> = group.iter().map(|cause| cause.node).take(EXECUTIONS_TRIED).collect();
-        let (node, evidence) =
-            if number < places_tried { investigate(&mut prover, &nodes) } else { (nodes[0], Evidence::default()) };
+        let (node, evidence) = if number < places_tried {
+            investigate(&mut prover, &on_paths, &nodes)
+        } else {
+            (nodes[0], Evidence::default())
+        };
         let downstream = group.iter().map(|cause| cause.downstream).sum();
         let uses = group.iter().filter_map(|cause| uses.remove(&cause.node)).flatten().collect();
         Leak { value: values[&node], executions: group.len(), downstream, uses, evidence }
@@ -91,10 +96,11 @@ fn sole_source(graph: &Graph, node: Node) -> Option<Node> {
 }
 
 /// Returns the first of the nodes that has a witness, or else the first.
-fn investigate(prover: &mut Prover<'_>, nodes: &[Node]) -> (Node, Evidence) {
-    let witnessed = nodes.iter().find_map(|&node| Some((node, Some(prover.witness(node)?))));
+fn investigate(prover: &mut Prover<'_>, on_paths: &OnPaths<'_>, nodes: &[Node]) -> (Node, Evidence) {
+    let witnessed =
+        nodes.iter().find_map(|&node| Some((node, Some(prover.witness(on_paths.twin(node).unwrap_or(node))?))));
     let (node, witness) = witnessed.unwrap_or((nodes[0], None));
-    let reason = witness.is_none().then(|| prover.explain(node).reason);
+    let reason = witness.is_none().then(|| prover.reason(node, Effort::Counting));
     (node, Evidence { witness, reason, lost_masks: prover.loss(node).masks, advice: prover.advice(node) })
 }
 

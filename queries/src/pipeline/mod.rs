@@ -16,5 +16,6 @@ mod headers;
 pub(crate) mod leaks;
 pub(crate) mod machine;
 pub(crate) mod pairs;
+pub(crate) mod paths;
 pub(crate) mod tracing;
 pub(crate) mod types;

@@ -16,10 +16,14 @@ use crate::stats::Stage;
 /// Up to this many nodes, pairs get a second try on the whole graph, and witnesses. Past it, setting
 /// up that prover after every edit would cost more than all the rest.
 const SMALL_GRAPH: usize = 20_000;
-/// How many pairs may fail that second try before it is given up.
-const FAILED_RETRIES: u32 = 64;
+/// Up to this many, that try and the search for witnesses have the budgets that values have.
+const TINY_GRAPH: usize = 100;
+/// How many pairs may fail before a method is given up: rewriting in a region, and rewriting and
+/// counting on the whole graph. Most pairs that the rules leave do leak, and failing costs the most.
+const FAILURES_IN_REGION: u32 = 4;
+const FAILURES_ON_WHOLE_GRAPH: [(Effort, u32); 2] = [(Effort::Rewriting, 96), (Effort::Counting, 8)];
 /// How many pairs are searched for a witness.
-const WITNESSES: usize = 32;
+const WITNESSES: usize = 10;
 /// How many pairs `--all-pairs` lists. It counts them all.
 pub(crate) const LISTED_PAIRS: usize = 2000;
 
@@ -58,11 +62,23 @@ fn pairs<'db>(db: &'db dyn Db, job: Job<'db>) -> Vec<Overwrite> {
     let mut prover = Prover::new(key.region(db).window(db), key.options(db).prover).with_poll(&poll);
     key.region(db).values(db).iter().filter(|&&node| is_safe(node)).for_each(|&node| prover.assume_safe(node));
     let candidates = allocate(db, key).share.iter().filter(|it| is_safe(it.old) && is_safe(it.new));
-    candidates.filter(|it| !is_proved(&mut prover, it.old, it.new, Effort::Rewriting)).copied().collect()
+    let mut open: Vec<_> = candidates.filter(|it| !prover.pair(it.old, it.new, Effort::Rules)).copied().collect();
+    let failures = FAILURES_IN_REGION.saturating_mul(key.options(db).prover.budget);
+    // A single pair that the rules leave is the sign of masks that have passed through a linear layer.
+    if open.iter().any(|it| it.is_single) {
+        open.retain(|it| !prover.pair_by_linear_algebra(it.old, it.new));
+    }
+    drop_proved(&mut open, failures, |it| prover.pair_by_nearest_operations(it.old, it.new));
+    open
 }
 
-fn is_proved(prover: &mut Prover<'_>, old: Node, new: Node, effort: Effort) -> bool {
-    prover.pair(old, new, Effort::Rules) || (effort > Effort::Rules && prover.pair(old, new, effort))
+/// Keeps those that fail, and all that come after so many failures.
+fn drop_proved<T>(pairs: &mut Vec<T>, mut failures: u32, mut is_proved: impl FnMut(&T) -> bool) {
+    pairs.retain(|pair| {
+        let is_kept = failures == 0 || !is_proved(pair);
+        failures = failures.saturating_sub(is_kept.into());
+        is_kept
+    });
 }
 
 /// The pairs of the unconstrained allocation, each once.
@@ -72,27 +88,32 @@ pub(crate) fn entry_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Pairs {
     let (trace, jobs) = (&trace(db, entry).trace, jobs(db, entry, false));
     let (options, poll) = (Flags::get(db).prover(db), || db.poll());
     prefetch(db, &jobs, |db, &job| _ = pairs(db, job));
-    let mut retries = if is_small(db, &trace.graph) { FAILED_RETRIES.saturating_mul(options.budget) } else { 0 };
-    let (mut prover, mut seen, mut found) = (None, FxHashSet::default(), Pairs::default());
+    let (mut seen, mut open) = (FxHashSet::default(), Vec::new());
     for (region, &job) in cut(db, entry).layout.regions.iter().zip(&jobs) {
         for overwrite in pairs(db, job) {
             let [old, new] = [overwrite.old, overwrite.new].map(|node| region.origins[node.index()]);
-            if old == new || !seen.insert((old.min(new), old.max(new))) {
-                continue;
+            if old != new && seen.insert((old.min(new), old.max(new))) {
+                let step = region.steps.get(overwrite.step as usize).or(region.steps.last()).copied().unwrap_or(0);
+                let origin = trace.steps[step as usize].origin;
+                open.push(Pair { old, new, origin, medium: overwrite.place, is_single: overwrite.is_single });
             }
-            if retries > 0 {
-                let prover = prover.get_or_insert_with(|| prove(db, entry).prover(&trace.graph, options, &poll));
-                if is_proved(prover, old, new, Effort::Counting) {
-                    continue;
-                }
-                retries -= 1;
-            }
-            let step = region.steps.get(overwrite.step as usize).or(region.steps.last()).copied().unwrap_or(0);
-            let origin = trace.steps[step as usize].origin;
-            found.add(Pair { old, new, origin, medium: overwrite.place, is_single: overwrite.is_single }, usize::MAX);
         }
     }
+    if !open.is_empty() && is_small(db, &trace.graph) {
+        let mut prover = prover_for_pairs(db, entry, &poll);
+        for (effort, failures) in FAILURES_ON_WHOLE_GRAPH {
+            drop_proved(&mut open, failures.saturating_mul(options.budget), |it| prover.pair(it.old, it.new, effort));
+        }
+    }
+    let mut found = Pairs::default();
+    open.into_iter().for_each(|pair| found.add(pair, usize::MAX));
     found
+}
+
+fn prover_for_pairs<'g>(db: &'g dyn Db, entry: Entry<'g>, poll: &'g dyn Fn()) -> Prover<'g> {
+    let graph = &trace(db, entry).trace.graph;
+    let prover = prove(db, entry).prover(graph, Flags::get(db).prover(db), poll);
+    if graph.len() <= TINY_GRAPH { prover } else { prover.thrifty() }
 }
 
 fn is_small(db: &dyn Db, graph: &Graph) -> bool {
@@ -108,16 +129,16 @@ pub(crate) fn all_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Pairs {
     let is_candidate = |value: &&Value| !graph.is_public(value.node) && !typing.is_unknown(value.node);
     let values: Vec<&Value> = trace.values.iter().filter(is_candidate).collect();
     let effort = match values.len().pow(2) / 2 / options.budget.max(1) as usize {
-        ..=20_000 => Effort::Counting,
-        ..=2_000_000 => Effort::Rewriting,
+        ..=1_250 => Effort::Counting,
+        ..=125_000 => Effort::Rewriting,
         _ => Effort::Rules,
     };
-    let (mut prover, mut found) = (typing.prover(graph, options, &poll), Pairs::default());
+    let (mut prover, mut found) = (prover_for_pairs(db, entry, &poll), Pairs::default());
     for (done, value) in values.iter().enumerate() {
         db.poll();
         db.recorder().advance(done + 1, values.len());
         let (new, origin) = (value.node, value.origin);
-        for old in values[..done].iter().map(|old| old.node).filter(|&old| !is_proved(&mut prover, old, new, effort)) {
+        for old in values[..done].iter().map(|old| old.node).filter(|&old| !prover.pair(old, new, effort)) {
             let is_single = graph.operands(new).any(|operand| operand == old);
             found.add(Pair { old, new, origin, medium: Medium::Register, is_single }, LISTED_PAIRS);
         }
@@ -134,6 +155,6 @@ pub(crate) fn pair_witnesses<'db>(db: &'db dyn Db, entry: Entry<'db>, of_all_pai
     if listed.is_empty() || !is_small(db, graph) {
         return Vec::new();
     }
-    let mut prover = prove(db, entry).prover(graph, Flags::get(db).prover(db), &poll);
+    let mut prover = prover_for_pairs(db, entry, &poll);
     listed.iter().take(WITNESSES).map(|pair| prover.pair_witness(pair.old, pair.new)).collect()
 }

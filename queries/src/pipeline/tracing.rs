@@ -2,18 +2,24 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::{Arc, OnceLock};
 
-use hdd_codegen::protect::{self, Body, Layout};
+use hdd_codegen::protect::{self, Body, Cutter, Layout};
 use hdd_ir::cfg::{Definition, Linkage};
 use hdd_ir::trace::{Program, Trace, UnitId};
 use hdd_masking::{Graph, Node};
 use hdd_syntax::Symbol;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::front::{Entry, UnitKey, definition, linkage};
 use crate::db::Db;
+use crate::parallel::prefetch;
 use crate::stats::Stage;
+
+/// Regions are cut in parallel by batches, each of which has a cost of its own.
+const MOST_BATCHES: usize = 16;
+const LEAST_REGIONS_IN_BATCH: usize = 3;
 
 pub(crate) struct Traced {
     pub trace: Trace,
@@ -77,12 +83,46 @@ pub(crate) fn resolve<'db>(db: &'db dyn Db, units: &[UnitKey<'db>], from: UnitId
 /// All that the work on a region depends on. It holds no positions, not even in the trace.
 #[salsa::interned]
 pub(crate) struct Region<'db> {
-    pub window: Arc<Graph>,
-    pub values: Arc<[Node]>,
-    pub body: Arc<Body>,
+    content: Content,
 }
 
-#[derive(salsa::SalsaValue)]
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Content {
+    /// Of the other fields, so that the threads that cut the regions also hash them.
+    hash: u64,
+    window: Arc<Graph>,
+    values: Arc<[Node]>,
+    body: Arc<Body>,
+}
+
+impl Content {
+    fn of(region: &protect::Region) -> Content {
+        let (window, values, body) = (region.window.clone(), region.values.clone(), region.body.clone());
+        Content { hash: FxBuildHasher.hash_one((&window, &values, &body)), window, values, body }
+    }
+}
+
+impl Hash for Content {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.hash.hash(state);
+    }
+}
+
+impl<'db> Region<'db> {
+    pub fn window(self, db: &'db dyn Db) -> &'db Arc<Graph> {
+        &self.content(db).window
+    }
+
+    pub fn values(self, db: &'db dyn Db) -> &'db [Node] {
+        &self.content(db).values
+    }
+
+    pub fn body(self, db: &'db dyn Db) -> &'db Arc<Body> {
+        &self.content(db).body
+    }
+}
+
+#[derive(Default, salsa::SalsaValue)]
 pub(crate) struct Regions<'db> {
     pub layout: Layout,
     pub keys: Vec<Region<'db>>,
@@ -93,13 +133,26 @@ pub(crate) struct Regions<'db> {
 pub(crate) fn cut<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Regions<'db> {
     let _running = db.enter(Stage::Cut);
     let trace = &trace(db, entry).trace;
-    let mut layout = if is_complete(trace) { protect::cut(trace) } else { Layout { regions: Vec::new() } };
-    let intern = |region: &mut protect::Region| {
-        let key = Region::new(db, region.window.clone(), region.values.clone(), region.body.clone());
+    let mut regions = Regions::default();
+    if !is_complete(trace) {
+        return regions;
+    }
+    let cutter = Cutter::new(trace);
+    let count = cutter.region_count();
+    let size = count.div_ceil(MOST_BATCHES).max(LEAST_REGIONS_IN_BATCH);
+    let batches: Vec<_> =
+        (0..count).step_by(size).map(|start| (start..count.min(start + size), OnceLock::new())).collect();
+    prefetch(db, &batches, |db, (indexes, made)| {
+        let hashed =
+            cutter.regions(indexes.clone()).inspect(|_| db.poll()).map(|region| (Content::of(&region), region));
+        made.get_or_init(|| hashed.collect::<Vec<_>>());
+    });
+    for (content, region) in batches.into_iter().flat_map(|(_, made)| made.into_inner().expect("each batch was cut")) {
+        let key = Region::new(db, content);
         // Keep one copy of a region that was seen before.
-        (region.window, region.body) = (key.window(db).clone(), key.body(db).clone());
-        key
-    };
-    let keys = layout.regions.iter_mut().map(intern).collect();
-    Regions { layout, keys }
+        let (window, body) = (key.window(db).clone(), key.body(db).clone());
+        regions.layout.regions.push(protect::Region { window, body, ..region });
+        regions.keys.push(key);
+    }
+    regions
 }

@@ -2,11 +2,12 @@
 
 use hdd_codegen::protect;
 use hdd_ir::trace::{Origin, Role, Site, Trace, UnitId};
-use hdd_masking::{Effort, Graph, Node, Prover, ProverOptions, Type, Verdict, Width};
+use hdd_masking::{Effort, Graph, Node, Prover, ProverOptions, Reason, Type, Verdict, Width};
 use hdd_syntax::{Fault, Symbol};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::front::Entry;
+use super::paths::OnPaths;
 use super::tracing::{Region, cut, trace};
 use crate::db::{Db, Flags};
 use crate::parallel::prefetch;
@@ -17,18 +18,25 @@ use crate::stats::Stage;
 const FAILURES_DOWNSTREAM: u32 = 32;
 /// Likewise for the executions of one instruction under one chain of calls.
 const FAILURES_AT_ONE_PLACE: u32 = 4;
+/// A failure that spends a whole budget counts as this many.
+const COSTLY_FAILURE: u32 = 4;
 
-#[derive(PartialEq, Eq)]
+#[derive(Default, PartialEq, Eq)]
 pub(crate) struct Typing {
     /// By node. `None` for a node that is not among the trace's values.
     verdicts: Vec<Option<Verdict>>,
-    /// Whether any value is UKD, raw secrets included.
-    has_unknown: bool,
+    /// How far the proof of each UKD value came. Raw secrets are among them.
+    failures: FxHashMap<Node, Reason>,
+    safe_on_their_paths: FxHashSet<Node>,
 }
 
 impl Typing {
     pub fn is_unknown(&self, node: Node) -> bool {
         self.verdicts[node.index()] == Some(Verdict::Unknown)
+    }
+
+    pub fn is_safe_only_on_its_path(&self, node: Node) -> bool {
+        self.safe_on_their_paths.contains(&node)
     }
 
     pub fn type_at(&self, graph: &Graph, node: Node, width: Width) -> Type {
@@ -38,17 +46,22 @@ impl Typing {
 
     /// The nodes of a region's window that are UKD values.
     pub fn unsafe_nodes(&self, region: &protect::Region) -> Vec<Node> {
-        if !self.has_unknown {
+        if self.failures.is_empty() {
             return Vec::new();
         }
         region.window.nodes().filter(|node| self.is_unknown(region.origins[node.index()])).collect()
     }
 
-    /// A prover for the whole graph that knows which values are safe.
+    /// A prover for the whole graph, or an extension of it, that knows the types found so far.
     pub fn prover<'g>(&self, graph: &'g Graph, options: ProverOptions, poll: &'g dyn Fn()) -> Prover<'g> {
         let mut prover = Prover::new(graph, options).with_poll(poll);
-        let is_safe = |node: &Node| self.verdicts[node.index()].is_some_and(|verdict| verdict != Verdict::Unknown);
-        graph.nodes().filter(is_safe).for_each(|node| prover.assume_safe(node));
+        for (node, verdict) in graph.nodes().zip(&self.verdicts) {
+            match verdict {
+                Some(Verdict::Unknown) => prover.assume_unknown(node, self.failures[&node]),
+                Some(_) => prover.assume_safe(node),
+                None => {}
+            }
+        }
         prover
     }
 }
@@ -69,7 +82,7 @@ fn types<'db>(db: &'db dyn Db, region: Region<'db>) -> Vec<Verdict> {
 pub(crate) fn prove<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Typing {
     let _running = db.enter(Stage::Prove);
     let (trace, regions) = (&trace(db, entry).trace, cut(db, entry));
-    let mut typing = Typing { verdicts: vec![None; trace.graph.len()], has_unknown: false };
+    let mut typing = Typing { verdicts: vec![None; trace.graph.len()], ..Typing::default() };
     if is_past_limit(trace) {
         return typing;
     }
@@ -94,7 +107,7 @@ fn retry_on_whole_graph(db: &dyn Db, trace: &Trace, typing: &mut Typing) {
         match typing.verdicts[value.node.index()] {
             None if value.role == Role::RawSecret => {
                 typing.verdicts[value.node.index()] = Some(Verdict::Unknown);
-                typing.has_unknown = true;
+                typing.failures.insert(value.node, Reason::NoProof);
             }
             None => open.push(value),
             Some(_) => {}
@@ -104,7 +117,8 @@ fn retry_on_whole_graph(db: &dyn Db, trace: &Trace, typing: &mut Typing) {
         return;
     }
     let (options, poll, chains) = (Flags::get(db).prover(db), || db.poll(), Chains::of(trace));
-    let mut prover = typing.prover(&trace.graph, options, &poll);
+    let on_paths = OnPaths::of(trace, open.iter().copied());
+    let mut prover = typing.prover(&on_paths.graph, options, &poll);
     let mut has_failed = vec![false; trace.graph.len()];
     let (mut failures_downstream, mut failures_by_place) = (0, FxHashMap::default());
     for (done, value) in open.iter().enumerate() {
@@ -117,11 +131,24 @@ fn retry_on_whole_graph(db: &dyn Db, trace: &Trace, typing: &mut Typing) {
         };
         let effort =
             if *failures < allowance.saturating_mul(options.budget) { Effort::Counting } else { Effort::Rules };
-        let verdict = prover.value(value.node, effort);
+        let mut verdict = prover.value(value.node, effort);
+        if verdict == Verdict::Unknown
+            && let Some(twin) = on_paths.twin(value.node)
+            && prover.value(twin, effort.min(Effort::Rewriting)) != Verdict::Unknown
+        {
+            verdict = Verdict::Independent;
+            typing.safe_on_their_paths.insert(value.node);
+        }
         typing.verdicts[value.node.index()] = Some(verdict);
         if verdict == Verdict::Unknown {
-            *failures += 1;
-            (has_failed[value.node.index()], typing.has_unknown) = (true, true);
+            has_failed[value.node.index()] = true;
+            let is_spared = effort == Effort::Rules && !options.paper_rules;
+            let reason = if is_spared { Reason::OutOfBudget } else { prover.reason(value.node, effort) };
+            *failures += if reason == Reason::OutOfBudget { COSTLY_FAILURE } else { 1 };
+            typing.failures.insert(value.node, reason);
+            if is_spared {
+                prover.assume_unknown(value.node, reason);
+            }
         } else {
             prover.assume_safe(value.node);
         }

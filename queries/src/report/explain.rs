@@ -14,6 +14,7 @@ use super::wording::{self, Advice};
 use crate::db::{Db, Flags};
 use crate::pipeline::front::{UnitKey, entries};
 use crate::pipeline::leaks::leaks;
+use crate::pipeline::paths::OnPaths;
 use crate::pipeline::types::{Typing, is_past_limit, prove};
 
 /// For each entry. A macro can put thousands of values on one line.
@@ -123,10 +124,12 @@ pub(crate) fn explain(db: &dyn Db, key: UnitKey<'_>, file: &Path, line: u32) -> 
             candidates.truncate(EXPLAINED_VALUES);
         }
         candidates.sort_by_key(|candidate| candidate.node);
+        let on_paths = OnPaths::of(locator.trace, candidates.iter().filter_map(|it| locator.value(it.node)));
         let mut explainer = Explainer {
+            on_paths: &on_paths,
             locator: &locator,
             typing,
-            prover: Prover::new(graph, Flags::get(db).prover(db)).with_poll(&poll),
+            prover: Prover::new(&on_paths.graph, Flags::get(db).prover(db)).with_poll(&poll),
         };
         explanations
             .extend(candidates.iter().map(|candidate| explainer.explain(candidate, is_intermediate(candidate))));
@@ -160,6 +163,7 @@ fn values_on_line(locator: &Locator<'_>, typing: &Typing, is_on_line: &mut dyn F
 struct Explainer<'a> {
     locator: &'a Locator<'a>,
     typing: &'a Typing,
+    on_paths: &'a OnPaths<'a>,
     prover: Prover<'a>,
 }
 
@@ -169,9 +173,11 @@ impl Explainer<'_> {
         let found = self.prover.explain(node);
         let is_raw = locator.value(node).is_some_and(|value| value.role == Role::RawSecret);
         let is_unknown = candidate.kind == Type::Ukd;
-        let leak = is_unknown.then(|| self.prover.witness(node)).flatten().map(|witness| self.show(witness));
+        let on_its_path = self.on_paths.twin(node).unwrap_or(node);
+        let leak = is_unknown.then(|| self.prover.witness(on_its_path)).flatten().map(|witness| self.show(witness));
         let reason = match (is_unknown, found.verdict == hdd_masking::Verdict::Unknown) {
             _ if is_raw => "it is a secret with no mask",
+            _ if self.typing.is_safe_only_on_its_path(node) => hdd_masking::Reason::OnItsPath.describe(),
             _ if leak.is_some() => "its distribution differs between two choices of the secrets",
             (true, false) => "it was not tried in full, after the errors before it",
             (false, true) => hdd_masking::Reason::Rewriting.describe(),

@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use hdd_ir::contract::Contract;
 use hdd_ir::lower::Module;
 use hdd_ir::trace::{Origin, Role, Site, Trace, UnitId, Value};
-use hdd_masking::Node;
+use hdd_masking::{Expr, Node};
 use hdd_syntax::{Place, SourceMap, Span, Symbol};
 use rustc_hash::FxHashMap;
 
@@ -92,6 +92,8 @@ impl<'db> Locator<'db> {
     pub fn spelling(&self, node: Node) -> Option<String> {
         let value = self.value(node);
         let expression = || {
+            // A merge of two arms stands at their condition, which does not spell it.
+            let value = value.filter(|_| !matches!(self.trace.graph.expr(node), Expr::Select(..)));
             let text = self.place(value?.origin).text().to_owned();
             (text.len() <= QUOTED_BYTES && !text.contains(['\n', '\r'])).then_some(text)
         };

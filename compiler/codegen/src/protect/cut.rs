@@ -16,6 +16,7 @@ const RADIUS: usize = 700;
 /// Straight code up to this long is not cut.
 const LONGEST: usize = 6 * RADIUS;
 
+#[derive(Default)]
 pub struct Layout {
     pub regions: Vec<Region>,
 }
@@ -64,27 +65,42 @@ impl Body {
     }
 }
 
-pub fn cut(trace: &Trace) -> Layout {
-    let ranges = ranges(&trace.steps);
-    let when = schedule(&trace.steps);
-    let mut emitter = Emitter { steps: &trace.steps, when, is_emitted: vec![false; trace.steps.len()] };
-    let orders: Vec<Vec<u32>> = ranges.iter().map(|range| emitter.order(range.clone())).collect();
-    let (last_regions, leftovers) = lifetimes(&trace.steps, &orders);
+/// Knows where the borders lie. It then makes the regions in any order, and on any thread.
+pub struct Cutter<'t> {
+    trace: &'t Trace,
+    windows: Windows<'t>,
+    when: Vec<When>,
+    /// For each region, its steps in the order in which they are emitted.
+    orders: Vec<Vec<u32>>,
+    last_regions: Vec<u32>,
+    leftovers: Vec<Vec<u32>>,
+    /// Where the values of each region end.
+    value_ends: Vec<usize>,
+}
 
-    let mut builder = Builder {
-        trace,
-        windows: Windows::new(&trace.graph),
-        local: vec![(u32::MAX, 0); trace.steps.len()],
-        last_regions,
-        when: emitter.when,
-    };
-    let mut first_value = 0;
-    let regions = ranges.iter().zip(orders).zip(leftovers).enumerate().map(|(index, ((range, order), leftovers))| {
-        let is_last = index + 1 == ranges.len();
-        let end = trace.values.partition_point(|value| is_last || value.position as usize <= range.end);
-        builder.region(index as u32, leftovers, order, std::mem::replace(&mut first_value, end)..end)
-    });
-    Layout { regions: regions.collect() }
+impl<'t> Cutter<'t> {
+    pub fn new(trace: &'t Trace) -> Cutter<'t> {
+        let ranges = ranges(&trace.steps);
+        let when = schedule(&trace.steps);
+        let mut emitter = Emitter { steps: &trace.steps, when, is_emitted: vec![false; trace.steps.len()] };
+        let orders: Vec<Vec<u32>> = ranges.iter().map(|range| emitter.order(range.clone())).collect();
+        let (last_regions, leftovers) = lifetimes(&trace.steps, &orders);
+        let value_end = |range: &Range<usize>| trace.values.partition_point(|it| it.position as usize <= range.end);
+        let value_ends = ranges[..ranges.len() - 1].iter().map(value_end).chain([trace.values.len()]).collect();
+        let windows = Windows::new(&trace.graph);
+        Cutter { trace, windows, when: emitter.when, orders, last_regions, leftovers, value_ends }
+    }
+
+    pub fn region_count(&self) -> usize {
+        self.orders.len()
+    }
+
+    /// Each call sets up tables of the whole trace's size.
+    pub fn regions(&self, indexes: Range<usize>) -> impl Iterator<Item = Region> {
+        let local = vec![(u32::MAX, 0); self.trace.steps.len()];
+        let mut builder = Builder { cutter: self, windows: self.windows.clone(), local };
+        indexes.map(move |index| builder.region(index))
+    }
 }
 
 fn ends_region(action: &Action) -> bool {
@@ -213,29 +229,28 @@ fn lifetimes(steps: &[Step], orders: &[Vec<u32>]) -> (Vec<u32>, Vec<Vec<u32>>) {
     (last, leftovers)
 }
 
-struct Builder<'t> {
-    trace: &'t Trace,
-    windows: Windows<'t>,
+struct Builder<'c> {
+    cutter: &'c Cutter<'c>,
+    windows: Windows<'c>,
     /// For each temp, the latest region that numbered it, and its number there.
     local: Vec<(u32, u32)>,
-    last_regions: Vec<u32>,
-    when: Vec<When>,
 }
 
 impl Builder<'_> {
-    fn region(&mut self, index: u32, leftovers: Vec<u32>, order: Vec<u32>, values: Range<usize>) -> Region {
-        let trace = self.trace;
-        let mut origins = self.inputs(index, leftovers, &order);
+    fn region(&mut self, position: usize) -> Region {
+        let Cutter { trace, when, orders, last_regions, leftovers, value_ends, .. } = self.cutter;
+        let values = value_ends[..position].last().copied().unwrap_or(0)..value_ends[position];
+        let index = position as u32;
+        let mut origins = self.inputs(index, &leftovers[position], &orders[position]);
         let input_count = origins.len();
-        origins.extend(order);
+        origins.extend(&orders[position]);
         let mut steps = Vec::with_capacity(origins.len());
         for (number, &origin) in origins.iter().enumerate() {
             let step = &trace.steps[origin as usize];
             let mut action = if number < input_count { Action::Nothing } else { step.action.clone() };
             action.for_each_temp_mut(|temp| temp.0 = self.local[temp.0 as usize].1);
             self.local[origin as usize] = (index, number as u32);
-            let outlives_region =
-                self.last_regions[origin as usize] > index && self.when[origin as usize] != When::AtEachUse;
+            let outlives_region = last_regions[origin as usize] > index && when[origin as usize] != When::AtEachUse;
             steps.push(LocalStep {
                 action,
                 node: step.node,
@@ -246,7 +261,8 @@ impl Builder<'_> {
         }
         renumber_alias_classes(&mut steps);
 
-        let mut roots: Vec<Node> = trace.values[values.clone()].iter().map(|value| value.node).collect();
+        let mut roots = Vec::with_capacity(values.len() + 2 * steps.len());
+        roots.extend(trace.values[values.clone()].iter().map(|value| value.node));
         for_each_node(&mut steps, |node| roots.push(*node));
         let window = self.windows.around(&mut roots);
         let mut local_nodes = roots[values.len()..].iter();
@@ -262,16 +278,16 @@ impl Builder<'_> {
     }
 
     /// The temps of earlier regions, in the order of their first use here.
-    fn inputs(&mut self, index: u32, leftovers: Vec<u32>, order: &[u32]) -> Vec<u32> {
+    fn inputs(&mut self, index: u32, leftovers: &[u32], order: &[u32]) -> Vec<u32> {
         let mut inputs = Vec::new();
         let mut is_new = |temp: u32| std::mem::replace(&mut self.local[temp as usize].0, index) != index;
         for &step in order {
-            self.trace.steps[step as usize]
+            self.cutter.trace.steps[step as usize]
                 .action
                 .for_each_temp(|Temp(temp)| inputs.extend(is_new(temp).then_some(temp)));
             is_new(step);
         }
-        inputs.extend(leftovers.into_iter().filter(|&temp| is_new(temp)));
+        inputs.extend(leftovers.iter().copied().filter(|&temp| is_new(temp)));
         inputs
     }
 }

@@ -1,4 +1,4 @@
-//! The protected back end: `cut`, then for each region `allocate`, `check` and `encode`, then `link`.
+//! The protected back end: a `Cutter`, then for each region `allocate`, `check` and `encode`, then `link`.
 //!
 //! At a border between regions every live value is in a slot, and every register and free slot holds
 //! nothing secret. So regions are allocated and checked apart, in any order. Only [`x86`] knows the target.
@@ -9,7 +9,7 @@ mod oracle;
 mod schedule;
 mod x86;
 
-pub use cut::{Body, Layout, Region, cut};
+pub use cut::{Body, Cutter, Layout, Region};
 use hdd_masking::{Node, ProverOptions};
 pub use x86::{Allocation, Encoded, allocate, check, encode, link};
 

@@ -5,7 +5,7 @@ use hdd_syntax::Fault;
 
 use super::limits::{BRANCH_DEPTH, UNRANGED_BRANCH_DEPTH};
 use super::value::{Int, Pointer, Val, Word};
-use super::{Action, Argument, MemoryState, Temp, Traced, Tracer};
+use super::{Action, Argument, MemoryState, Temp, Traced, TracedArm, Tracer};
 
 /// The values that an arm yields, or `None` if it traps.
 pub(super) type Yield = Option<Vec<Val>>;
@@ -46,7 +46,10 @@ impl Tracer<'_> {
             tracer.memory = before.clone();
             tracer.steps.barrier = tracer.now();
             tracer.paths.enter(&tracer.out.graph, condition.node, is_taken, is_public);
+            let outer_arm = tracer.arm;
+            tracer.open_arm(condition, is_taken);
             let values = arm(tracer, is_taken)?;
+            tracer.arm = outer_arm;
             tracer.settle_all()?;
             tracer.paths.leave();
             (tracer.origin, tracer.is_allowed) = (origin, is_allowed);
@@ -82,6 +85,13 @@ impl Tracer<'_> {
         };
         self.steps.barrier = self.now();
         Ok(values)
+    }
+
+    fn open_arm(&mut self, Word { node: condition, .. }: Word, is_nonzero: bool) {
+        if self.out.graph.is_public(condition) {
+            let outer = self.arm.replace(self.out.arms.len() as u32);
+            self.out.arms.push(TracedArm { condition, is_nonzero, outer, first_node: self.out.graph.len() });
+        }
     }
 
     /// The outcome, if the path allows only one. A guard makes sure of it at run time.

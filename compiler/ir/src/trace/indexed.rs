@@ -6,8 +6,8 @@ use hdd_syntax::Fault;
 use super::cells::{Cell, Defined};
 use super::limits::INDEXED_CELLS;
 use super::object::ObjectId;
-use super::value::{Choice, Int, Pointer, Val};
-use super::{FindingKind, Role, Traced, Tracer};
+use super::value::{Choice, Index, Int, Pointer, Val, Word};
+use super::{FindingKind, Role, Temp, Traced, Tracer};
 use crate::cfg::Access;
 
 /// The cells that an index may pick.
@@ -18,6 +18,9 @@ pub(super) struct Reach {
     count: u64,
     width: Width,
 }
+
+/// A read of a constant table: the object, the cells, and the offset, index and scale that choose one.
+pub(super) type Lookup = (ObjectId, Reach, i64, Temp, u8);
 
 /// The cells of a reach, as one function of the position among them.
 #[derive(Clone, Copy)]
@@ -68,6 +71,16 @@ impl Tracer<'_> {
         }
         self.make_resident(pointer.object)?;
         let view = self.view(pointer.object, reach)?;
+        let Index { word: Word { temp: index, .. }, scale, .. } =
+            self.indexes[pointer.index.expect("it is indexed") as usize];
+        let is_constant = self.objects.tables.contains_key(&(pointer.object, reach)) && !access.is_volatile;
+        let lookup = (is_constant && !self.is_allowed).then_some((pointer.object, reach, pointer.offset, index, scale));
+        if let Some(&earlier) = lookup.and_then(|lookup| self.objects.lookups.get(&lookup))
+            && earlier.temp.0 >= self.steps.barrier
+            && self.is_recent(earlier.temp)
+        {
+            return Ok(Val::Word(earlier));
+        }
         let entry = view.shift.map_or(position, |shift| self.unshift(shift, position, reach));
         let node = self.out.graph.add(match view.entries {
             Entries::Constant(table) => Expr::Lookup(table, entry),
@@ -76,6 +89,11 @@ impl Tracer<'_> {
         let is_raw = view.is_raw_secret && self.out.graph.is_public(position);
         let node = self.reveal_if_allowed(node);
         let word = self.emit_load(pointer, access, node, is_raw)?;
+        self.objects.lookups.extend(lookup.map(|lookup| (lookup, word)));
+        if is_constant {
+            // No caller can change a constant table, so its entries bound the result at run time too.
+            self.narrow_bound(word, self.out.graph.bound(node));
+        }
         self.record_loaded(word.node, access.width, is_raw, Role::Loaded);
         Ok(Val::Word(word))
     }

@@ -54,6 +54,7 @@ pub fn trace(program: &dyn Program, entry: Symbol, contract: &Contract) -> Trace
         origin: Origin { frame: 0, site: Site::Function },
         last_loop: None,
         is_allowed: false,
+        arm: None,
         work: 0,
         definitions: FxHashMap::default(),
         activations: Vec::new(),
@@ -96,6 +97,7 @@ struct Tracer<'a> {
     /// The latest backward jump, which is blamed when a limit is passed.
     last_loop: Option<Origin>,
     is_allowed: bool,
+    arm: Option<u32>,
     work: u64,
     definitions: FxHashMap<(UnitId, Symbol), call::Resolved>,
     activations: Vec<call::Activation>,

@@ -8,7 +8,7 @@ use hdd_syntax::{Fault, Symbol, sym};
 use rustc_hash::FxHashMap;
 
 use super::cells::Contents;
-use super::indexed::Reach;
+use super::indexed::{Lookup, Reach};
 use super::limits::FRAME_BYTES;
 use super::value::{Int, Pointer, Val, Word};
 use super::{Action, Address, Base, SymbolUse, Temp, Traced, Tracer, UnitId};
@@ -63,6 +63,7 @@ pub(super) struct Objects {
     /// Wiped stretches of the frame, by size.
     free_frame: FxHashMap<u64, Vec<u64>>,
     pub tables: FxHashMap<(ObjectId, Reach), TableId>,
+    pub lookups: FxHashMap<Lookup, Word>,
     reads: Touches,
     writes: Touches,
     pointer_writes: Touches,

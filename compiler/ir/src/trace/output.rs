@@ -17,6 +17,7 @@ pub struct Trace {
     pub assignments: Vec<Assignment>,
     pub steps: Vec<Step>,
     pub frames: Vec<Frame>,
+    pub arms: Vec<TracedArm>,
     pub findings: Vec<Finding>,
     pub problems: Vec<Problem<Origin>>,
     /// Tracing stopped at a problem, or in a loop on a secret. There are no steps to build.
@@ -67,6 +68,18 @@ pub struct Value {
     pub role: Role,
     /// How many steps there were when it arose.
     pub position: u32,
+    /// The innermost arm outside of which it does not exist.
+    pub arm: Option<u32>,
+}
+
+/// One side of a branch on a public condition.
+#[derive(Clone, Copy, Debug)]
+pub struct TracedArm {
+    pub condition: Node,
+    pub is_nonzero: bool,
+    pub outer: Option<u32>,
+    /// How many nodes there were when it began.
+    pub(super) first_node: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

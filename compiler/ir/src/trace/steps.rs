@@ -26,6 +26,16 @@ impl Tracer<'_> {
         self.out.steps.len() as u32
     }
 
+    /// Makes room for a body that runs once, so that a long one is not moved as it grows.
+    pub(super) fn reserve(&mut self, instruction_count: usize) {
+        self.out.graph.reserve(instruction_count);
+        self.out.steps.reserve(instruction_count);
+        self.out.values.reserve(instruction_count);
+        self.out.assignments.reserve(instruction_count);
+        self.steps.order.reserve(instruction_count);
+        self.steps.bounds.reserve(instruction_count);
+    }
+
     #[inline]
     pub(super) fn push(&mut self, action: Action, node: Node, bound: Bound) -> Word {
         let temp = Temp(self.now());
@@ -78,7 +88,11 @@ impl Tracer<'_> {
             if role == Role::RawSecret {
                 self.raw_secrets.insert(node);
             }
-            self.out.values.push(Value { node, width, origin: self.origin, role, position: self.now() });
+            // An input is made when it is first read, but exists on every path.
+            let arm = self
+                .arm
+                .filter(|&arm| role == Role::Computed && node.index() >= self.out.arms[arm as usize].first_node);
+            self.out.values.push(Value { node, width, origin: self.origin, role, position: self.now(), arm });
         }
     }
 

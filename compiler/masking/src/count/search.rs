@@ -14,6 +14,8 @@ const ROUNDS: [(u64, usize); 4] = [(1 << 8, 64), (1 << 12, 32), (1 << 16, 16), (
 const EXACT_CASES: u64 = 1 << 16;
 /// The budget for a closer look, and for making a witness simpler.
 const SIDE_STEPS: u64 = 1 << 22;
+/// Past this many gates, the quick look is a large part of what a proof costs.
+const LARGE_CIRCUIT: usize = 512;
 const MOST_POLISHED: usize = 32;
 const _: () = assert!(64 + 32 + 16 + 4 + MOST_POLISHED <= MOST_COMPARISONS);
 
@@ -23,7 +25,11 @@ pub fn is_plainly_dependent(circuit: &Circuit) -> bool {
     let random = assign(circuit, |var| draw(var, &mut comparer.rng));
     let [cleared, full] =
         [|_| 0, |var: Var| var.bound.max].map(|value: fn(Var) -> u64| with_secrets(circuit, &random, value));
-    [random, full].into_iter().any(|other| comparer.compare(&[cleared.clone(), other], LANES as u64).is_some())
+    let tries = if circuit.gates.len() > LARGE_CIRCUIT { 1 } else { 2 };
+    [random, full]
+        .into_iter()
+        .take(tries)
+        .any(|other| comparer.compare(&[cleared.clone(), other], LANES as u64).is_some())
 }
 
 /// A closer look, before counting that may take long.

@@ -1,11 +1,13 @@
 //! Step 1: the type rules.
 
 mod facts;
+mod linear;
 mod sets;
 
 use smallvec::SmallVec;
 
 pub use self::facts::Facts;
+pub use self::linear::LinearForms;
 use self::sets::Bits;
 use crate::{Expr, Graph, Node, Op, Reason};
 

@@ -321,3 +321,17 @@ pub fn keccak(program: &Program, rounds: usize, first_rotation: u64) -> [[Value<
     }
     state
 }
+
+/// The layer is too long for any cone that rewriting takes, and reads every mask many times.
+#[test]
+fn an_and_after_a_linear_layer() {
+    check(Width::W32, Effort::Rewriting, |program, is_broken| {
+        let mut words: Vec<Shares> = (0..4).map(|_| program.shares(2)).collect();
+        for step in 0..200 {
+            let moved = each(&words[(step + 1) % 4], |share| share << (1 + step as u64 % 5));
+            words[step % 4] = xor(&words[step % 4], &moved);
+        }
+        let other = if is_broken { &words[0] } else { &words[1] };
+        isw(program, &words[0], other, |left, right| left & right);
+    });
+}

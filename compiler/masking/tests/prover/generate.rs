@@ -40,6 +40,8 @@ pub enum Family {
     Tiny,
     /// Shares modulo a small number.
     Modular,
+    /// Mostly XORs and shifts of many masks, with a few products between them.
+    Linear,
 }
 
 pub struct Sample {
@@ -67,6 +69,9 @@ pub fn generate(family: Family, seed: u64) -> Sample {
         (Family::Bytes, _) => &[(Secret, 255), (Random, 255)],
         (Family::Tiny, 0..50) => &[(Secret, 3), (Secret, 3), (Random, 3), (Random, 3), (Random, 3), (Public, 3)],
         (Family::Tiny, _) => &[(Secret, 7), (Random, 7), (Random, 7), (Random, 7), (Public, 1)],
+        (Family::Linear, _) => {
+            &[(Secret, 3), (Secret, 3), (Random, 3), (Random, 3), (Random, 3), (Random, 3), (Random, 3)]
+        }
         (Family::Modular, _) => &[(Secret, modulus - 1), (Random, modulus - 1), (Random, modulus - 1), (Random, 3)],
     };
     let mut graph = Graph::default();
@@ -87,6 +92,7 @@ pub fn generate(family: Family, seed: u64) -> Sample {
     for _ in 0..generator.rng.usize(4..if matches!(family, Family::Bytes) { 12 } else { 24 }) {
         let node = match family {
             Family::Modular if generator.rng.u8(..3) > 0 => generator.modular(modulus),
+            Family::Linear if generator.rng.u8(..6) > 0 => generator.linear(),
             _ => generator.operation(),
         };
         generator.operands.push(node);
@@ -164,6 +170,15 @@ impl Generator {
                 self.graph.add(Expr::Lookup(table, left))
             }
         }
+    }
+
+    fn linear(&mut self) -> Node {
+        let (mut left, right) = (self.operand(), self.operand());
+        if self.rng.u8(..3) == 0 {
+            let op = [Shl, Shr, And][self.rng.usize(..3)];
+            left = self.with(op, Width::W8, left, 1);
+        }
+        self.graph.binary(Xor, Width::W8, left, right)
     }
 
     fn modular(&mut self, modulus: u64) -> Node {

@@ -96,6 +96,11 @@ fn tiny_programs() {
 }
 
 #[test]
+fn linear_programs() {
+    check(Family::Linear, 300, 24);
+}
+
+#[test]
 fn modular_programs() {
     check(Family::Modular, 300, 8);
 }

@@ -135,6 +135,12 @@ impl<'a> Allocator<'a> {
         }
     }
 
+    /// The last try before a clear.
+    pub fn spares_clear(&mut self, old: Content, new: Content) -> bool {
+        matches!((old, new), (Content::Value(old), Content::Value(new))
+            if self.oracle.as_mut().is_some_and(|oracle| oracle.spares_clear(old, new)))
+    }
+
     /// Adds a pair to the Share relation.
     #[inline]
     pub fn note(&mut self, place: Medium, old: Content, new: Content, is_single: bool) {

@@ -38,7 +38,7 @@ impl Allocator<'_> {
             Some(reg) => self.take(reg, new),
             None => {
                 let reg = planned.or(Reg::all_in(choices).next()).expect("the set is not empty");
-                self.separate(reg);
+                self.separate(reg, new);
                 self.take(reg, new)
             }
         }
@@ -48,7 +48,7 @@ impl Allocator<'_> {
     pub fn claim(&mut self, reg: Reg, new: Content) {
         self.vacate(reg);
         if !self.may_follow(Medium::Register, self.registers[reg.index()].content, new, Effort::Rules) {
-            self.separate(reg);
+            self.separate(reg, new);
         }
         self.take(reg, new);
     }
@@ -62,9 +62,12 @@ impl Allocator<'_> {
         reg
     }
 
-    fn separate(&mut self, reg: Reg) {
-        self.out.clear_count += u32::from(matches!(self.registers[reg.index()].content, Content::Value(_)));
-        self.clear(reg);
+    fn separate(&mut self, reg: Reg, new: Content) {
+        let old = self.registers[reg.index()].content;
+        if !self.spares_clear(old, new) {
+            self.out.clear_count += u32::from(matches!(old, Content::Value(_)));
+            self.clear(reg);
+        }
     }
 
     pub fn clear(&mut self, reg: Reg) {

@@ -97,7 +97,8 @@ impl Allocator<'_> {
         // A store costs more than a cleared register, and zero over a raw secret would show it.
         let is_over_secret =
             matches!((old, &self.oracle), (Content::Value(old), Some(oracle)) if oracle.is_unsafe(old));
-        if self.may_follow(Medium::Memory, old, new, if is_over_secret { Effort::Counting } else { Effort::Rules }) {
+        let effort = if is_over_secret { Effort::Counting } else { Effort::Rules };
+        if self.may_follow(Medium::Memory, old, new, effort) || self.spares_clear(old, new) {
             self.note(Medium::Memory, old, new, false);
         } else {
             self.out.clear_count += 1;

@@ -49,8 +49,10 @@ impl Allocator<'_> {
             None if self.free_slots.is_empty() => self.new_slot(),
             None => {
                 let slot = self.free_slots.pop().expect("it is not empty");
-                self.out.clear_count += 1;
-                self.wipe_slot(slot);
+                if !self.spares_clear(self.slots[slot as usize].content, new) {
+                    self.out.clear_count += 1;
+                    self.wipe_slot(slot);
+                }
                 slot
             }
         };

@@ -111,7 +111,9 @@ impl Checker<'_> {
         let has_unsafe_end = self.oracle.is_unsafe(old) || self.oracle.is_unsafe(new);
         if !self.oracle.may_follow(old, new, if has_unsafe_end { Effort::Rewriting } else { Effort::Counting }) {
             let kind = if has_unsafe_end { ViolationKind::Unmasked } else { kind };
-            self.report(kind, "overwrites one value with another, and their XOR is not proved safe", Some((old, new)));
+            let pair =
+                (!has_unsafe_end || !self.graph.has_random(new) || !self.graph.has_random(old)).then_some((old, new));
+            self.report(kind, "overwrites one value with another, and their XOR is not proved safe", pair);
         }
     }
 

@@ -7,7 +7,7 @@ use hdd_masking::{Node, ProverOptions};
 
 use super::check;
 use crate::protect::x86::inst::{Inst, Operand, Reg};
-use crate::protect::{Allocation, Model, Options, Region, ViolationKind, allocate, cut};
+use crate::protect::{Allocation, Cutter, Model, Options, Region, ViolationKind, allocate};
 
 const SWAP: &str = include_str!("../../../../../../tests/cases/swap_shares.c");
 const ISW: &str = include_str!("../../../../../../tests/cases/isw_and.c");
@@ -33,7 +33,7 @@ impl Built {
         let entry = &program.0.entries[0];
         let trace = trace(&program, entry.name, entry.contract.as_ref().unwrap());
         assert_eq!(trace.problems, []);
-        let region = cut(&trace).regions.remove(0);
+        let region = Cutter::new(&trace).regions(0..1).next().unwrap();
         let values = trace.values.iter().zip(region.values.iter());
         let unsafe_nodes: Vec<Node> =
             values.filter(|(value, _)| value.role == Role::RawSecret).map(|(_, &node)| node).collect();
