@@ -128,6 +128,10 @@ impl Machine<'_> {
                 let object = self.objects.add(origin, &mut self.terms);
                 self.objects[object].base
             }
+            _ if let Some(opaque) = self.task.source.opaque(Symbol::new(name)) => {
+                self.run_opaque(opaque)?;
+                self.terms.unrelated(u64::MAX)
+            }
             _ => {
                 let help = format!(
                     "join the object that defines it with `ld -r`, or declare `random {0}()` or `public {0}()`",

@@ -30,7 +30,7 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
     let mut questions: Vec<_> = probes.iter().map(|probe| (probe, question(terms, probe))).collect();
     // Values come first and operands before their users, so that each proof can serve the later ones.
     questions.sort_by_key(|&(probe, Question(_, node))| match probe.kind {
-        Kind::Branch => (0, None),
+        Kind::Branch | Kind::Escape => (0, None),
         Kind::Value | Kind::Address => (1, Some(node)),
         // What is certain goes before what unseen code may do.
         _ if matches!(probe.storage, Storage::Inherited(_) | Storage::Saved(_)) => (4, None),
@@ -48,7 +48,7 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
     for &(&probe, question, guarded) in &questions {
         if failures.contains_key(&probe.address) {
             continue;
-        } else if probe.kind == Kind::Branch {
+        } else if probe.kind <= Kind::Escape {
             failures.insert(probe.address, Failure { probe, evidence: Evidence::NotSought });
             continue;
         }

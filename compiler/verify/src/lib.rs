@@ -15,6 +15,7 @@ mod joins;
 mod judge;
 mod machine;
 mod memory;
+mod opaque;
 mod paths;
 mod probes;
 mod saves;
@@ -76,11 +77,23 @@ pub trait Source {
     /// The width of the integer that a function returns.
     fn result_width(&self, function: Symbol) -> Option<Width>;
 
+    /// For a function that no source defines, and whose results the C code does not use.
+    fn opaque(&self, function: Symbol) -> Option<Opaque>;
+
     /// The definition of a global that the object leaves undefined.
     fn data(&self, name: Symbol) -> Option<Arc<Data>>;
 
     /// Called often. It may unwind to cancel the work.
     fn poll(&self) {}
+}
+
+/// The most that any call in the source passes to a function.
+#[derive(Clone, Copy, Default)]
+pub struct Opaque {
+    pub registers: usize,
+    pub stack_bytes: u64,
+    /// By value or by pointer.
+    pub is_given_secrets: bool,
 }
 
 pub struct Verification {
@@ -123,6 +136,8 @@ pub enum Premise {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     Branch,
+    /// A call gives a secret or a share to code that is not followed.
+    Escape,
     /// The new value of a register.
     Value,
     Address,

@@ -49,6 +49,7 @@ impl Machine<'_> {
     pub fn probe(&mut self, kind: Kind, storage: Storage, old: Option<Held>, new: Node) {
         let graph = &self.terms.graph;
         let can_matter = match (kind, old) {
+            (Kind::Escape, _) => true,
             (Kind::Branch | Kind::Value | Kind::Address, _) | (_, None) => !graph.is_public(new),
             (_, Some(old)) => old.node != new && (graph.has_secret(old.node) || graph.has_secret(new)),
         };

@@ -206,6 +206,14 @@ impl Machine<'_> {
         contents.flat_map(|it| it.cells.values().map(|cell| cell.held).chain(it.tables.iter().flat_map(Table::pending)))
     }
 
+    /// The offset, the length and the value of each cell that was read or written, by rising offset.
+    pub fn known_cells(&mut self, object: ObjectId) -> Step<Vec<(i64, u64, Node)>> {
+        let mut spans: Vec<_> = self.settled(object)?.cells.iter().map(|(&at, cell)| (at, cell.length)).collect();
+        spans.extend(self.objects.seen(object).filter(|&(at, _)| self.written_at(object, at).is_none()));
+        spans.sort_unstable();
+        spans.into_iter().map(|(at, length)| Ok((at, length, self.read(object, at, length)?.node))).collect()
+    }
+
     fn settled(&mut self, object: ObjectId) -> Step<Rc<Contents>> {
         self.settle(object, i64::MIN..i64::MAX)?;
         Ok(self.state.memory.get(object.index()).cloned().unwrap_or_default())

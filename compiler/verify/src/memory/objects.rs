@@ -26,7 +26,7 @@ pub struct Objects<'a> {
     by_base: FxHashMap<Node, ObjectId>,
     by_input: FxHashMap<Object, ObjectId>,
     /// For each byte that was looked at: the offset, the length and the value of the scalar that holds it.
-    initial: FxHashMap<(ObjectId, i64), (i64, u64, Node)>,
+    initial: BTreeMap<(ObjectId, i64), (i64, u64, Node)>,
     /// The bytes of inputs that no clause covers.
     uncovered: FxHashSet<(ObjectId, i64)>,
     /// Those that were loaded, with the instruction, and whether they were stored to afterwards.
@@ -94,8 +94,14 @@ impl<'a> Objects<'a> {
         (0..self.list.len()).map(ObjectId)
     }
 
-    pub(super) fn with_base(&self, base: Node) -> ObjectId {
+    pub fn with_base(&self, base: Node) -> ObjectId {
         self.by_base[&base]
+    }
+
+    /// The offset and the length of each scalar of an object that was looked at before it was written.
+    pub(super) fn seen(&self, object: ObjectId) -> impl Iterator<Item = (i64, u64)> {
+        let own = self.initial.range((object, i64::MIN)..=(object, i64::MAX));
+        own.filter(|&(&(_, at), &(start, ..))| at == start).map(|(_, &(start, length, _))| (start, length))
     }
 
     pub(super) fn note_write(&mut self, object: ObjectId, offset: i64, length: u64) {

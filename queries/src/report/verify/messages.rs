@@ -86,6 +86,10 @@ impl<'a> Describer<'a> {
             Kind::Branch => {
                 (Code::SecretBranch, "branches on a value that is not public".to_owned(), "the path taken shows it")
             }
+            Kind::Escape => {
+                let claim = "gives data that depends on a secret to code that the object does not hold";
+                (Code::Unproven, claim.to_owned(), "hdd cannot see what it does")
+            }
             Kind::Address => (Code::SecretAddress, format!("uses an address that {dependence}"), "this address is UKD"),
             Kind::Value if storage.is_empty() => {
                 (unmasked, format!("traps on a condition that {dependence}"), "this is UKD")
@@ -109,7 +113,7 @@ impl<'a> Describer<'a> {
     fn evidence(&self, finding: &Finding, code: Code) -> Option<String> {
         let larger = self.task.prover.budget.saturating_mul(8);
         Some(match &finding.evidence {
-            _ if finding.kind == Kind::Branch => return None,
+            _ if finding.kind <= Kind::Escape => return None,
             Evidence::Witness(witness) => {
                 let subject = if code.is_pair() { "their XOR" } else { "it" };
                 let is_joint = self.verification.joints.contains_key(&finding.new);

@@ -3,17 +3,30 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use hdd_ir::abi::{Location, passing};
 use hdd_ir::cfg::{Callee, Data, Definition, Inst, Shape};
 use hdd_ir::trace::{FindingKind, UnitId};
 use hdd_masking::Width;
 use hdd_syntax::{Place, SourceFile, Symbol};
-use hdd_verify::{Image, Line, Source};
+use hdd_verify::{Image, Line, Opaque, Source};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::db::Db;
 use crate::pipeline::front::{Entry, UnitKey, lower, unit};
 use crate::pipeline::tracing::{resolve, sources};
 use crate::report::locate::Locator;
+
+/// What compilers call in place of a function, and how many more arguments that may take.
+const REPLACEMENTS: [(&str, &str, usize); 8] = [
+    ("puts", "printf", 0),
+    ("putchar", "printf", 0),
+    ("__printf_chk", "printf", 1),
+    ("fputs", "fprintf", 0),
+    ("fputc", "fprintf", 0),
+    ("fwrite", "fprintf", 2),
+    ("fwrite", "fputs", 2),
+    ("__fprintf_chk", "fprintf", 1),
+];
 
 pub(super) struct SourceFacts<'db> {
     db: &'db dyn Db,
@@ -23,6 +36,7 @@ pub(super) struct SourceFacts<'db> {
     files: Vec<Option<Arc<SourceFile>>>,
     allowed: FxHashSet<(Arc<Path>, u32)>,
     result_widths: FxHashMap<Symbol, Width>,
+    calls: FxHashMap<Symbol, Opaque>,
 }
 
 impl<'db> SourceFacts<'db> {
@@ -32,24 +46,31 @@ impl<'db> SourceFacts<'db> {
             units.iter().flat_map(|&key| unit(db, key).map.files()).filter(|it| !it.is_built_in()).collect();
         let files = image.files().iter().map(|path| closest_file(db, path, &known)).collect();
         let (mut allowed, mut result_widths) = (FxHashSet::default(), FxHashMap::default());
+        let mut calls: FxHashMap<Symbol, Opaque> = FxHashMap::default();
         for (&key, item) in units.iter().flat_map(|key| lower(db, *key).items.iter().map(move |item| (key, item))) {
             let Definition::Function(function) = &item.definition else { continue };
             let spans =
                 function.allowed.iter().flat_map(|range| range.clone()).filter_map(|at| item.spans.get(at as usize));
             allowed.extend(spans.flat_map(|&span| lines(unit(db, key).map.place(span))));
             for instruction in &function.body {
-                if let Inst::Call(call) = instruction
-                    && let (Callee::Direct(name), Some(Shape::Integer { width, .. })) =
-                        (call.callee, call.signature.result)
-                {
+                let Inst::Call(call) = instruction else { continue };
+                let Callee::Direct(name) = call.callee else { continue };
+                if let Some(Shape::Integer { width, .. }) = call.signature.result {
                     result_widths.insert(name, width);
                 }
+                let (passing, most) = (passing(&call.signature), calls.entry(name).or_default());
+                for location in passing.parameters {
+                    if let Location::Registers { first, count } = location {
+                        most.registers = most.registers.max((first + count).into());
+                    }
+                }
+                most.stack_bytes = most.stack_bytes.max(passing.stack_bytes);
             }
         }
         if !allowed.is_empty() {
             allowed.extend(inlined_under_allow(&locator));
         }
-        SourceFacts { db, locator, units, files, allowed, result_widths }
+        SourceFacts { db, locator, units, files, allowed, result_widths, calls }
     }
 
     pub fn has_allow(&self) -> bool {
@@ -84,6 +105,17 @@ impl Source for SourceFacts<'_> {
 
     fn result_width(&self, function: Symbol) -> Option<Width> {
         self.result_widths.get(&function).copied()
+    }
+
+    fn opaque(&self, function: Symbol) -> Option<Opaque> {
+        let replaced = REPLACEMENTS.iter().filter(|(name, ..)| *name == function.as_str());
+        let originals = replaced.map(|&(_, original, more)| (Symbol::new(original), more));
+        let (name, more) =
+            [(function, 0)].into_iter().chain(originals).find(|(name, _)| self.calls.contains_key(name))?;
+        let is_given_secrets = self.locator.trace.findings.iter().any(|it| it.kind == FindingKind::Escape(name));
+        let Opaque { registers, stack_bytes, .. } = self.calls[&name];
+        let is_opaque = self.is_accepted() && resolve(self.db, self.units, UnitId(0), name).is_none();
+        is_opaque.then_some(Opaque { registers: registers + more, stack_bytes, is_given_secrets })
     }
 
     fn data(&self, name: Symbol) -> Option<Arc<Data>> {

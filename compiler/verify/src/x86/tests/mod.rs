@@ -15,7 +15,7 @@ use hdd_syntax::Symbol;
 
 use super::{FIRST_VECTOR, LANES, RSP, lane_name};
 use crate::machine::Machine;
-use crate::{Image, Line, Source, Task};
+use crate::{Image, Line, Opaque, Source, Task};
 
 const INPUTS_PER_SEQUENCE: usize = 24;
 
@@ -190,6 +190,10 @@ impl Source for NoSource {
     }
 
     fn result_width(&self, _: Symbol) -> Option<Width> {
+        None
+    }
+
+    fn opaque(&self, _: Symbol) -> Option<Opaque> {
         None
     }
 
