@@ -5,6 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::support::Project;
 use crate::{MODELS, diagnostics, is_full, is_long, missed, programs, simulate, site, slice, verify};
 
+#[path = "../random_programs/plain.rs"]
+mod plain;
+
 const LEVELS: [&str; 5] = ["-O0", "-O1", "-O2", "-O3", "-Os"];
 
 #[test]
@@ -88,5 +91,33 @@ fn the_usual_flags_change_nothing_that_verify_cannot_follow() {
         project.shell(&format!("{compiler} -O2 -g {flags} -c {name} -o tested.o"));
         let (status, report) = verify(&project, name, "memory");
         assert!(status < 2, "{name} {compiler} {flags}: {:#}", diagnostics(&report).last().unwrap());
+    }
+}
+
+#[test]
+fn every_instruction_of_random_programs_is_known() {
+    let builds = (0..8).flat_map(|seed| ["gcc", "clang"].map(|it| LEVELS.map(|level| (seed, it, level))));
+    for (seed, compiler, level) in slice(builds.flatten().collect(), 4) {
+        let project = Project::with(&[("random.c", &plain::program(seed).0)]);
+        project.run(compiler, &[level, "-fwrapv", "-w", "-c", "random.c"]).succeeds();
+        let run = project.hdd(&["verify", "random.o", "--source", "random.c", "--rules", "paper", "--format", "short"]);
+        let faults: Vec<_> = run.stderr.lines().filter(|line| line.contains("error[unsupported]")).collect();
+        assert!(run.status < 2, "seed {seed} {compiler} {level}: {faults:#?}");
+    }
+}
+
+#[test]
+fn globals_are_found_under_any_compilers_names() {
+    let source = "unsigned mode = 1, out;
+        // hdd: shares f.key[0] ^ f.key[1]; public mode
+        unsigned *f(void) { static unsigned key[2]; if (mode) out = key[0] ^ key[1]; return key; }
+        // hdd:
+        int main(void) { return mode; }";
+    let project = Project::with(&[("globals.c", source)]);
+    for compiler in ["gcc", "clang"] {
+        project.run(compiler, &["-O1", "-c", "globals.c"]).succeeds();
+        let verify = |entry| project.hdd(&["verify", "globals.o", "--source", "globals.c", "--entry", entry]);
+        verify("f").exits(1).says("error[unmasked]");
+        verify("main").succeeds();
     }
 }

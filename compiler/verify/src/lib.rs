@@ -56,6 +56,8 @@ pub struct Task<'a> {
     pub address: u64,
     pub signature: &'a Signature,
     pub contract: &'a Contract,
+    /// The entry is `main`, so each global still has its initialiser.
+    pub starts_program: bool,
     /// Whether the old XOR new of each store counts, and the XOR of consecutive accesses.
     pub watches_memory: bool,
     pub watches_bus: bool,
@@ -79,6 +81,11 @@ pub trait Source {
 
     /// For a function that no source defines, and whose results the C code does not use.
     fn opaque(&self, function: Symbol) -> Option<Opaque>;
+
+    /// What the contract calls a symbol of the object.
+    fn global_name(&self, symbol: &str) -> Symbol {
+        Symbol::new(symbol)
+    }
 
     /// The definition of a global that the object leaves undefined.
     fn data(&self, name: Symbol) -> Option<Arc<Data>>;

@@ -66,6 +66,7 @@ fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, (path, image): (&Path, &Im
         address,
         signature: &function.signature,
         contract: entry.contract(db),
+        starts_program: name.as_str() == "main",
         watches_memory: report.model != Model::Register,
         watches_bus: report.model == Model::Bus,
         source_values: source.locator.trace.graph.len(),

@@ -17,7 +17,7 @@ void add_pad(uint8_t out[2][24], const uint8_t in[2][24], size_t length) {
 
 // hdd: shares key[0][i] ^ key[1][i]; public length in 1..=5
 void set_pad(const uint8_t key[2][5], size_t length) {
-    uint8_t masks[length];
+    uint32_t masks[length];
     for (size_t i = 0; i < length; i++) masks[i] = rand64();
     memset(pad, 0, sizeof pad);
     for (int share = 0; share < 2; share++) {

@@ -2,6 +2,7 @@
 
 mod indexed;
 mod objects;
+mod reach;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;

@@ -5,7 +5,7 @@ use std::ops::Index;
 
 use hdd_ir::contract::{Byte, Contract, Inputs, Object, Root};
 use hdd_masking::Node;
-use hdd_syntax::{Fault, Problem, Symbol};
+use hdd_syntax::{Fault, Problem};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Image;
@@ -70,6 +70,7 @@ impl<'a> Objects<'a> {
             Objects { inputs, list, by_base, by_input, initial, uncovered, uncovered_reads, stack_argument_bytes };
         objects.add(Origin::Unrelated("the stack"), terms);
         objects.add(Origin::Image, terms);
+        terms.stack = Some(objects[STACK].base);
         if image.is_fixed {
             objects.list[IMAGE.0].base = terms.constant(0);
         }
@@ -180,10 +181,14 @@ impl Machine<'_> {
         let section =
             self.image.section(address).filter(|_| self.image.is_resolved(address.saturating_sub(7), address + 1));
         let Some(section) = section else { return self.unsupported("this address lies outside the object's data") };
-        let symbol = self.image.symbol_at(address).map(|it| (Symbol::new(&it.name), it.address as i64, it.is_defined));
+        let symbol = self
+            .image
+            .symbol_at(address)
+            .map(|it| (self.task.source.global_name(&it.name), it.address as i64, it.is_defined));
         let mut global =
             symbol.map(|(name, start, _)| (Object { root: Root::Global(name), path: Default::default() }, start));
-        let mut byte = section.is_constant.then(|| section.byte(address));
+        let is_initial = self.task.starts_program && symbol.is_none_or(|(.., is_defined)| is_defined);
+        let mut byte = (section.is_constant || is_initial).then(|| section.byte(address));
         if let Some((name, start, false)) = symbol
             && let Some(data) = self.task.source.data(name).filter(|it| it.is_const && it.pointers.is_empty())
         {

@@ -7,6 +7,7 @@ use super::Terms;
 
 /// How many operations a sum is taken apart into.
 const EXPANSIONS: u32 = 256;
+const PAGE_BITS: u64 = 12;
 
 /// A constant plus multiples of nodes, modulo 2^64.
 #[derive(Default)]
@@ -42,6 +43,14 @@ impl Terms {
             expansions += 1;
             match self.graph.expr(node) {
                 Expr::Const(value) => sum.constant = sum.constant.wrapping_add(factor.wrapping_mul(value as i64)),
+                Expr::Binary(Op::Shr, Width::W64, address, count)
+                    if let Some(count @ ..=PAGE_BITS) = self.as_const(count)
+                        && factor.trailing_zeros() >= count as u32
+                        && let Some((stack, offset)) = self.in_stack(address) =>
+                {
+                    pending.push((stack, factor >> count));
+                    sum.constant = sum.constant.wrapping_add(factor.wrapping_mul(offset >> count));
+                }
                 Expr::Binary(op, width, left, right)
                     if expansions <= EXPANSIONS
                         && let Some(parts) = self.summands(op, width, left, right) =>
@@ -55,6 +64,27 @@ impl Terms {
             }
         }
         sum.terms.retain(|(_, factor)| *factor != 0);
+    }
+
+    /// The base of the stack and a constant offset from it. The base is taken to be a multiple of a page.
+    fn in_stack(&self, address: Node) -> Option<(Node, i64)> {
+        let (stack, mut sum) = (self.stack.filter(|_| self.is_address(address))?, Linear::default());
+        self.add_to(&mut sum, address, 1);
+        (sum.terms[..] == [(stack, 1)]).then_some((stack, sum.constant))
+    }
+
+    /// An address in the stack that is rounded down, by a mask or by two shifts.
+    pub(super) fn aligned(&mut self, op: Op, word: Node, constant: u64) -> Option<Node> {
+        let (address, mask) = match (op, self.graph.expr(word)) {
+            (Op::And, _) => (word, constant),
+            (Op::Shl, Expr::Binary(Op::Shr, Width::W64, address, count)) if self.as_const(count) == Some(constant) => {
+                (address, u64::MAX.checked_shl(constant as u32)?)
+            }
+            _ => return None,
+        };
+        let is_alignment = mask.wrapping_neg().is_power_of_two() && mask.wrapping_neg() <= 1 << PAGE_BITS;
+        let (stack, offset) = is_alignment.then(|| self.in_stack(address))??;
+        Some(self.offset(stack, offset & mask as i64))
     }
 
     /// Below 64 bits, an operation is a sum only if it cannot wrap.

@@ -26,6 +26,7 @@ pub struct Terms {
     /// The words of each [`Terms::joint`].
     pub joints: FxHashMap<Node, Vec<Node>>,
     pub selectors: Vec<Node>,
+    pub stack: Option<Node>,
     /// The addresses at which objects start.
     bases: FxHashSet<Node>,
     /// Those, and the sums and choices that hold one.
@@ -119,6 +120,11 @@ impl Terms {
             _ => None,
         };
         Some(match op {
+            _ if width == Width::W64
+                && let Some(address) = self.aligned(op, left, constant) =>
+            {
+                address
+            }
             Op::And => self.keep(left, constant),
             Op::Xor | Op::Or | Op::Add | Op::Sub if constant == 0 => left,
             Op::Xor | Op::Add if let Some((operand, earlier)) = inner => {

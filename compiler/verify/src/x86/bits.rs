@@ -55,6 +55,7 @@ impl Machine<'_> {
     fn shift(&mut self, mnemonic: Mnemonic) -> Step<()> {
         use Mnemonic::*;
         let (width, value, count) = (self.width(0)?, self.operand(0)?, self.operand(1)?);
+        let value = self.resolved(value)?;
         let result = self.shifted(mnemonic, width, value, count);
         self.update(result)?;
         let (bits, flags) = (width.bits(), self.state.flags);

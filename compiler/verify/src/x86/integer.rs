@@ -6,7 +6,6 @@ use iced_x86::{ConditionCode, Mnemonic, OpKind, Register};
 use super::flags::{Flag, Flags, Sum};
 use crate::Kind;
 use crate::machine::{Machine, Step};
-use crate::memory::STACK;
 
 /// The low and the high half of a product or a dividend.
 fn halves(width: Width) -> [Register; 2] {
@@ -116,15 +115,11 @@ impl Machine<'_> {
     fn add_or_subtract(&mut self, mnemonic: Mnemonic) -> Step<()> {
         use Mnemonic::*;
         let (width, first) = (self.width(0)?, self.operand(0)?);
-        let (left, mut right) = match mnemonic {
+        let (left, right) = match mnemonic {
             Neg => (self.terms.constant(0), first),
             Inc | Dec => (first, self.terms.constant(1)),
             _ => (first, self.operand(1)?),
         };
-        if mnemonic == Sub && self.current.op0_register() == Register::RSP {
-            let bytes = self.pin(right, "the size of this array on the stack")?;
-            right = self.terms.constant(bytes);
-        }
         let op = if matches!(mnemonic, Add | Adc | Inc) { Op::Add } else { Op::Sub };
         let carry = matches!(mnemonic, Adc | Sbb).then(|| self.condition(ConditionCode::b)).transpose()?;
         let result = self.terms.binary(op, width, left, right);
@@ -140,8 +135,9 @@ impl Machine<'_> {
 
     fn logic(&mut self, op: Op) -> Step<()> {
         let (width, left, right) = (self.width(0)?, self.operand(0)?, self.operand(1)?);
-        let aligned = if (op, width) == (Op::And, Width::W64) { self.aligned_on_stack(left, right)? } else { None };
-        let result = aligned.unwrap_or_else(|| self.terms.binary(op, width, left, right));
+        let is_rounding = op == Op::And && self.terms.as_const(right).is_some();
+        let left = if is_rounding { self.resolved(left)? } else { left };
+        let result = self.terms.binary(op, width, left, right);
         if self.current.mnemonic() != Mnemonic::Test {
             let is_clear = left == right && op == Op::Xor && self.current.op0_kind() == OpKind::Register;
             if is_clear { self.assign(result)? } else { self.update(result)? }
@@ -150,15 +146,13 @@ impl Machine<'_> {
         Ok(())
     }
 
-    /// Rounding an address in the stack down. The caller's frame is taken to end at a multiple of a page.
-    fn aligned_on_stack(&mut self, address: Node, mask: Node) -> Step<Option<Node>> {
-        let is_alignment = |mask: &u64| mask.wrapping_neg().is_power_of_two() && mask.wrapping_neg() <= 4096;
-        let Some(mask) = self.terms.as_const(mask).filter(is_alignment).filter(|_| self.terms.is_address(address))
-        else {
-            return Ok(None);
-        };
-        let (sum, stack) = (self.sum(address)?, self.objects[STACK].base);
-        Ok((sum.terms[..] == [(stack, 1)]).then(|| self.terms.offset(stack, sum.constant & mask as i64)))
+    /// An address with all that this path knows of it, since it may be about to be rounded.
+    pub(super) fn resolved(&mut self, word: Node) -> Step<Node> {
+        if !self.terms.is_address(word) {
+            return Ok(word);
+        }
+        let sum = self.sum(word)?;
+        Ok(self.terms.total(&sum))
     }
 
     fn multiply_wide(&mut self, high: Op) -> Step<()> {

@@ -1,6 +1,7 @@
 //! What each instruction computes.
 
 mod bits;
+mod elements;
 mod flags;
 mod integer;
 mod operands;

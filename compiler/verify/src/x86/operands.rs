@@ -3,6 +3,7 @@
 use hdd_masking::{Node, Op, Width};
 use iced_x86::{OpKind, Register};
 
+use super::RSP;
 use crate::Kind;
 use crate::machine::{Held, Machine, Step};
 use crate::probes::Storage;
@@ -45,6 +46,7 @@ impl Machine<'_> {
         let ((lane, first), length) = (self.lane_of(register)?, register.size() as u64);
         let value = self.terms.slice(value, 0, length);
         if length >= 4 {
+            let value = if lane == RSP { self.fixed_address(value)? } else { value };
             self.set_lane(lane, value, kind);
             return Ok(());
         }
@@ -54,6 +56,15 @@ impl Machine<'_> {
         let new = self.terms.place(rest, first, value);
         self.change_lane(lane, new, [old, value], kind);
         Ok(())
+    }
+
+    /// Splits the path until an address is a base plus a constant, as after the making of a variable-length array.
+    fn fixed_address(&mut self, address: Node) -> Step<Node> {
+        let sum = self.sum(address)?;
+        match sum.terms.iter().find(|&&(term, _)| !self.terms.is_base(term)) {
+            Some(&(term, _)) => self.split_on(term, "the size of this array on the stack"),
+            None => Ok(self.terms.total(&sum)),
+        }
     }
 
     /// The lane of a general register, and its first byte there.

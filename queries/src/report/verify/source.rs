@@ -118,6 +118,17 @@ impl Source for SourceFacts<'_> {
         is_opaque.then_some(Opaque { registers: registers + more, stack_bytes, is_given_secrets })
     }
 
+    /// The static local `f.counter` is `counter.0` to gcc.
+    fn global_name(&self, symbol: &str) -> Symbol {
+        let local = symbol.split_once('.').filter(|(_, number)| number.parse::<u32>().is_ok()).map(|(name, _)| name);
+        let only = local.and_then(|local| {
+            let names = lower(self.db, self.units[0]).index.keys();
+            let mut names = names.filter(|name| name.as_str().split('.').nth(1) == Some(local));
+            names.next().filter(|_| names.next().is_none())
+        });
+        only.copied().unwrap_or_else(|| Symbol::new(symbol))
+    }
+
     fn data(&self, name: Symbol) -> Option<Arc<Data>> {
         if let (_, Definition::Data(data)) = resolve(self.db, self.units, UnitId(0), name)? { Some(data) } else { None }
     }

@@ -61,7 +61,8 @@ const BASELINE: &[Family] = &[
         "lea -70(%rsp), %rsi; lea -67(%rsp), %rdi; mov N, %ecx; rep @S; xor %esi, %esi; xor %edi, %edi"], ""),
     ("bwlq", "mov xor", &["mov D, %ebx; and $7, %ebx; @S -72(%rsp,%rbx,8), R", "and $7, %ebx; @S R, -72(%rsp,%rbx,8)",
         "and $3, %ebx; xor $2, %ebx; @S R, -64(%rsp,%rbx,8)", "inc %ebx; and $3, %ebx; @S R, -64(%rsp,%rbx,8)",
-        "and $3, %ebx; @S -64(%rsp,%rbx,8), R", "and $31, %ebx; @S -71(%rsp,%rbx), R"], ""),
+        "and $3, %ebx; @S -64(%rsp,%rbx,8), R", "and $31, %ebx; @S -71(%rsp,%rbx), R",
+        "and $7, %ebx; @S R, -69(%rsp,%rbx)"], ""),
     ("q", "movdqa movdqu movaps movups movapd movupd", &["@ V, X", "@ X, A"], ""),
     ("q", "movd", &["@ D, X", "@ X, D", "@ M, X", "@ X, M"], ""),
     ("q", "movq", &["@ Q, X", "@ X, Q", "@ M, X", "@ X, M", "@ X, X"], ""),
@@ -72,12 +73,14 @@ const BASELINE: &[Family] = &[
     ("q", "pinsrw", &["@ K, D, X", "@ K, M, X", "pextrw K, X, D"], ""),
     ("q", "pshufd pshuflw pshufhw shufps shufpd", &["@ K, V, X"], ""),
     ("q", "psllw pslld psllq psrlw psrld psrlq psraw psrad", &["@ N, X", "@ K, X", "@ $8, X", "@ V, X"], ""),
+    ("q", "cvttps2dq", &["mov $0x3f800000, %eax; movd %eax, %xmm1; pslld $27, %xmm0; psrld $4, %xmm0; \
+        paddd %xmm1, %xmm0; @ %xmm0, X"], ""),
     ("q", "pslldq psrldq", &["@ N, X", "@ $8, X", "@ K, X"], ""),
     ("q", "pxor xorps xorpd pand andps andpd por orps orpd pandn andnps andnpd paddb paddw paddd paddq psubb psubw \
         psubd psubq pcmpeqb pcmpeqw pcmpeqd pcmpgtb pcmpgtw pcmpgtd paddusb paddusw psubusb psubusw paddsb paddsw \
         psubsb psubsw pavgb pavgw pmullw pmulhw pmulhuw pmuludq pmaddwd psadbw pminub pmaxub pminsw pmaxsw packuswb \
         packsswb packssdw punpcklbw punpckhbw punpcklwd punpckhwd punpckldq punpckhdq punpcklqdq punpckhqdq unpcklps \
-        unpckhps unpcklpd unpckhpd", &["@ V, X"], ""),
+        unpckhps unpcklpd unpckhpd cvttps2dq", &["@ V, X"], ""),
 ];
 
 /// What came with Haswell, or before it.

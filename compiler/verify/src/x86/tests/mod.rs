@@ -68,6 +68,7 @@ fn compare(image: &Image, address: u64, inputs: &[Lanes], outputs: &[Lanes], rng
         address,
         signature: &Signature { parameters: Vec::new(), result: None, is_variadic: false },
         contract: &Default::default(),
+        starts_program: false,
         watches_memory: true,
         watches_bus: true,
         source_values: 0,
