@@ -48,7 +48,8 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
     for &(&probe, question, guarded) in &questions {
         if failures.contains_key(&probe.address) {
             continue;
-        } else if probe.kind <= Kind::Escape {
+        }
+        if probe.kind <= Kind::Escape {
             failures.insert(probe.address, Failure { probe, evidence: Evidence::NotSought });
             continue;
         }
