@@ -200,6 +200,10 @@ fn a_burst_of_edits_ends_as_a_cold_check_does() {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut editor = Editor::with(&[("a.c", &flat_keccak(1))]);
         for step in 0..100 {
+            // So that there are earlier findings to get rid of.
+            if step % 40 == 0 {
+                editor.settle();
+            }
             let text = editor.text("a.c");
             let ends: Vec<usize> = text.match_indices(";\n    uint64_t").map(|(at, _)| at + 2).collect();
             let (at, lane) = (ends[random.usize(50..ends.len())], random.usize(..25));
