@@ -204,6 +204,10 @@ fn a_burst_of_edits_ends_as_a_cold_check_does() {
             if step % 40 == 0 {
                 editor.settle();
             }
+            // A rotation becomes a constant, which moves the pairs.
+            if step % 10 == 9 {
+                editor.edit("a.c", "= ROTL(", "= (");
+            }
             let text = editor.text("a.c");
             let ends: Vec<usize> = text.match_indices(";\n    uint64_t").map(|(at, _)| at + 2).collect();
             let (at, lane) = (ends[random.usize(50..ends.len())], random.usize(..25));
@@ -218,7 +222,7 @@ fn a_burst_of_edits_ends_as_a_cold_check_does() {
         }
         let shown = editor.diagnostics("a.c");
         let versions: Vec<i64> = editor.published("a.c").iter().map(|it| it["version"].as_i64().unwrap()).collect();
-        assert!(versions.is_sorted() && versions.last() == Some(&201), "{versions:?}");
+        assert!(versions.is_sorted() && versions.last() == Some(&211), "{versions:?}");
 
         editor.project.write("a.c", editor.text("a.c"));
         let mut expected = editor.project.hdd_json(&["check", "a.c"])["diagnostics"].as_array().unwrap().clone();
