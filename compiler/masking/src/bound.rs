@@ -27,12 +27,14 @@ impl Bound {
         if self == Bound::up_to(self.max) { self } else { Bound::exactly(self.bits) }
     }
 
+    #[inline(always)]
     fn within(self, bits: u64) -> Bound {
         let bits = self.bits & bits & Bound::up_to(self.max).bits;
         Bound { bits, max: self.max.min(bits) }
     }
 
     /// `constant` is the right operand, if it is one.
+    #[inline(always)]
     pub fn of(op: Op, width: Width, left: Bound, right: Bound, constant: Option<u64>) -> Bound {
         let (left, right) = (left.within(width.mask()), right.within(width.mask()));
         let constant = constant.map(|constant| constant & width.mask());

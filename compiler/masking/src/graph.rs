@@ -8,6 +8,7 @@ use crate::{Bound, Op, Width};
 pub struct Node(pub(crate) u32);
 
 impl Node {
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -102,29 +103,35 @@ impl Graph {
         (0..self.exprs.len() as u32).map(Node)
     }
 
+    #[inline]
     pub fn expr(&self, node: Node) -> Expr {
         self.exprs[node.index()]
     }
 
+    #[inline]
     pub fn bound(&self, node: Node) -> Bound {
         self.summaries[node.index()].bound
     }
 
+    #[inline]
     pub fn as_const(&self, node: Node) -> Option<u64> {
         if let Expr::Const(value) = self.expr(node) { Some(value) } else { None }
     }
 
     /// Whether any secret is in its `supp`.
+    #[inline]
     pub fn has_secret(&self, node: Node) -> bool {
         self.summaries[node.index()].has_secret
     }
 
     /// Whether any mask is in its `supp`.
+    #[inline]
     pub fn has_random(&self, node: Node) -> bool {
         self.summaries[node.index()].has_random
     }
 
     /// Whether it is a function of public inputs alone.
+    #[inline]
     pub fn is_public(&self, node: Node) -> bool {
         let summary = self.summaries[node.index()];
         !summary.has_secret && !summary.has_random
@@ -179,6 +186,7 @@ impl Graph {
     }
 
     /// Folds two constants, and simplifies nothing else.
+    #[inline]
     pub fn binary(&mut self, op: Op, width: Width, left: Node, right: Node) -> Node {
         match (self.as_const(left), self.as_const(right)) {
             (Some(left), Some(right)) => self.constant(op.apply(width, left, right)),
@@ -200,6 +208,7 @@ impl Graph {
     }
 
     /// Always a new node, even if an equal one exists.
+    #[inline]
     pub fn add(&mut self, expr: Expr) -> Node {
         let of = |node: Node| self.summaries[node.index()];
         let indexed = |entries: Summary, index: Node| entries.with(of(index), entries.bound);
@@ -225,6 +234,7 @@ impl Graph {
     }
 
     /// Adds `expr`, which stands for `node` of `whole` and keeps what is known of it.
+    #[inline]
     pub(crate) fn add_like(&mut self, expr: Expr, whole: &Graph, node: Node) -> Node {
         self.push(expr, whole.summaries[node.index()])
     }
@@ -253,6 +263,7 @@ impl Graph {
         }
     }
 
+    #[inline]
     fn push(&mut self, expr: Expr, summary: Summary) -> Node {
         self.exprs.push(expr);
         self.summaries.push(summary);

@@ -14,6 +14,14 @@ impl Tracer<'_> {
         Ok(self.compute(op, width, left, right))
     }
 
+    /// Whether [`Tracer::compute`] would emit the operation just as it is, like most in masked code.
+    #[inline(always)]
+    pub(super) fn are_plain(&self, op: Op, width: Width, left: Word, right: Word) -> bool {
+        let fits = |word| self.bound(Int::Word(word)).bits <= width.mask();
+        let is_shift = || matches!(self.action(left.temp), Action::Binary { op: Op::Shl | Op::Shr, .. });
+        (op == Op::And || op == Op::Xor && !is_shift()) && !self.is_allowed && fits(left) && fits(right)
+    }
+
     pub(super) fn compute(&mut self, op: Op, width: Width, left: Int, right: Int) -> Int {
         match (left, right) {
             (Int::Known(left), Int::Known(right)) => Int::Known(op.apply(width, left, right)),
@@ -168,7 +176,7 @@ impl Tracer<'_> {
     }
 
     /// A value of the program. The operands must fit the width.
-    #[inline]
+    #[inline(always)]
     pub(super) fn emit_binary(&mut self, op: Op, width: Width, left: Int, right: Int) -> Word {
         let word = self.emit(op, width, left, right, None);
         self.record(word.node, if op.is_comparison() { Width::W32 } else { width }, Role::Computed);
@@ -184,7 +192,7 @@ impl Tracer<'_> {
         word
     }
 
-    #[inline]
+    #[inline(always)]
     fn emit(&mut self, op: Op, width: Width, left: Int, right: Int, node: Option<Node>) -> Word {
         let node = node.unwrap_or_else(|| {
             let (left, right) = (self.node_of(left), self.node_of(right));

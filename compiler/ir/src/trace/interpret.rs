@@ -24,8 +24,12 @@ impl Tracer<'_> {
             };
             let next = match function.body[at as usize] {
                 Inst::Binary { op, width, to, left, right } => {
-                    self.registers[base + to.0 as usize] =
-                        self.operate(op, width, read(self, left), read(self, right))?;
+                    self.registers[base + to.0 as usize] = match (read(self, left), read(self, right)) {
+                        (Val::Word(left), Val::Word(right)) if self.are_plain(op, width, left, right) => {
+                            Val::Word(self.emit_binary(op, width, Int::Word(left), Int::Word(right)))
+                        }
+                        (left, right) => self.operate(op, width, left, right)?,
+                    };
                     at + 1
                 }
                 Inst::Name { name, value, width } => {

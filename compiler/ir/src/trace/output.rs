@@ -210,7 +210,10 @@ impl Action {
     #[inline]
     pub fn for_each_temp(&self, mut visit: impl FnMut(Temp)) {
         match self {
-            Action::Binary { left, right, .. } => [left, right].into_iter().filter_map(|it| it.temp()).for_each(visit),
+            Action::Binary { left, right, .. } => {
+                left.temp().into_iter().for_each(&mut visit);
+                right.temp().into_iter().for_each(visit);
+            }
             _ => self.clone().for_each_temp_mut(|temp| visit(*temp)),
         }
     }
@@ -220,7 +223,8 @@ impl Action {
         let visit = &mut visit;
         match self {
             Action::Binary { left, right, .. } => {
-                [left, right].into_iter().filter_map(Argument::temp_mut).for_each(visit)
+                left.temp_mut().into_iter().for_each(&mut *visit);
+                right.temp_mut().into_iter().for_each(visit);
             }
             Action::AddressOf(address) | Action::Load(Memory { address, .. }) => address.temps_mut().for_each(visit),
             Action::Store { memory, value, .. } => memory.address.temps_mut().chain(value.temp_mut()).for_each(visit),
@@ -240,16 +244,19 @@ impl Action {
 }
 
 impl Argument {
+    #[inline]
     pub fn temp(self) -> Option<Temp> {
         if let Argument::Temp(temp) = self { Some(temp) } else { None }
     }
 
+    #[inline]
     fn temp_mut(&mut self) -> Option<&mut Temp> {
         if let Argument::Temp(temp) = self { Some(temp) } else { None }
     }
 }
 
 impl Address {
+    #[inline]
     fn temps_mut(&mut self) -> impl Iterator<Item = &mut Temp> {
         let base = if let Base::Temp(temp) = &mut self.base { Some(temp) } else { None };
         base.into_iter().chain(self.index.as_mut().map(|(temp, _)| temp))

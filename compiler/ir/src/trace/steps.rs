@@ -96,6 +96,7 @@ impl Tracer<'_> {
         }
     }
 
+    #[inline]
     pub(super) fn record_assignment(&mut self, name: Symbol, value: Val, width: Width) -> Traced<()> {
         let node = match self.defined(value)? {
             Val::Word(word) if self.out.graph.as_const(word.node).is_none() => Some(word.node),
