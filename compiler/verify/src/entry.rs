@@ -4,6 +4,7 @@ use hdd_ir::abi::{Location, passing};
 use hdd_ir::cfg::Shape;
 use hdd_ir::contract::{Object, Root};
 use hdd_masking::{Node, Width};
+use hdd_syntax::Fault;
 
 use crate::explore::Run;
 use crate::machine::{Call, Held, Machine, Step, Stop};
@@ -28,6 +29,9 @@ impl Machine<'_> {
             if self.run_to_return()? {
                 let leftovers = self.leftovers();
                 self.caller.leftovers.extend(leftovers);
+            } else if !self.task.starts_program {
+                let problem = self.problem(Fault::Contract, "the entry never returns, so little of it was checked");
+                return Err(problem.with_help("build and verify with the same contract and flags".to_owned()).into());
             }
             self.state = before;
             return Ok(());

@@ -6,7 +6,7 @@
 // hdd: random rand64()
 uint64_t rand64(void);
 
-static uint8_t pad[2][48];
+uint8_t pad[2][48];
 
 // hdd: shares in[0][i] ^ in[1][i], pad[0][i] ^ pad[1][i]
 // hdd: public length in 0..=24; alias out = in
@@ -31,7 +31,8 @@ void set_pad(const uint8_t key[2][5], size_t length) {
 IO uint8_t text[2][24], key[2][5];
 void prepare(void) {
     for (int i = 0; i < 24; i++) text[1][i] = fresh(), text[0][i] = secret() ^ text[1][i];
+    for (int i = 0; i < 48; i++) pad[1][i] = fresh(), pad[0][i] = secret() ^ pad[1][i];
     for (int i = 0; i < 5; i++) key[1][i] = fresh(), key[0][i] = secret() ^ key[1][i];
 }
-void call(void) { set_pad(key, 4), add_pad(text, text, 19); }
+void call(void) { add_pad(text, text, 19), set_pad(key, 4); }
 #endif

@@ -33,5 +33,5 @@ void prepare(void) {
     for (int i = 0; i < 4; i++) x[i] = secret() & 15 ^ mask;
     a[0] = secret() & 15 ^ a[1], b[0] = secret() & 15 ^ b[1];
 }
-void call(void) { multiply(c, a, b), substitute(x, mask); }
+void call(void) { substitute(x, mask), multiply(c, a, b); }
 #endif
