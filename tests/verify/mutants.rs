@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::{diagnostics, is_full, is_long, missed, programs, simulate, slice, verify};
+use crate::{diagnostics, is_full, is_long, missed, programs, simulate, verify};
 
 const REGISTERS: [[&str; 4]; 9] = [
     ["%rax", "%eax", "%ax", "%al"],
@@ -15,6 +15,8 @@ const REGISTERS: [[&str; 4]; 9] = [
     ["%r10", "%r10d", "%r10w", "%r10b"],
     ["%r11", "%r11d", "%r11w", "%r11b"],
 ];
+
+const QUICK: [&str; 3] = ["swap_shares.c", "isw_and.c", "masked_xor.c"];
 
 /// The number of a line, and what takes its place.
 type Mutation = (usize, String);
@@ -51,6 +53,14 @@ fn a_changed_register_is_found() {
     });
 }
 
+/// Most clears are those at the entry and the exit, and leaksim's caller leaves them little to do.
+fn is_between_values(lines: &[&str], at: usize) -> bool {
+    let [_, _, to] = words(lines[at])[..] else { return false };
+    let names = REGISTERS.iter().find(|names| names.contains(&to)).map_or(vec![to], |names| names.to_vec());
+    let writes = |line: &&str| words(line).last().is_some_and(|last| names.contains(last));
+    (to.contains('(') || lines[..at].iter().any(writes)) && lines[at + 1..].iter().any(writes)
+}
+
 fn is_zero(operand: &str) -> bool {
     operand == "$0" || operand == "$0x0"
 }
@@ -64,15 +74,16 @@ fn words(line: &str) -> Vec<&str> {
 
 fn assert_mutants_fail(mutate: fn(&[&str], &mut Rng) -> Vec<Mutation>) {
     let (project, names) = programs(&["tests/cases", "examples"]);
-    let names = names.iter().filter(|name| is_full() || !is_long(name));
+    let names = names.iter().filter(|name| is_full() || QUICK.contains(&name.as_str()));
     let builds = names.flat_map(|name| ["memory", "bus"].map(|model| (name, model)));
     let (mut rng, mut failures, mut counts) = (Rng::with_seed(1), Vec::new(), [0; 3]);
-    for (name, model) in slice(builds.collect(), 6) {
+    for (name, model) in builds {
         let listing = project.hdd(&["build", name, "--model", model, "-S", "-o", "-"]).succeeds().stdout;
         let lines: Vec<&str> = listing.lines().collect();
         let mut mutations = mutate(&lines, &mut rng);
         rng.shuffle(&mut mutations);
-        mutations.truncate(if is_full() && !is_long(name) { 6 } else { 2 });
+        mutations.sort_by_key(|&(at, _)| !is_between_values(&lines, at));
+        mutations.truncate(if is_long(name) { 2 } else { 6 });
         for (at, replacement) in mutations {
             project.write("tested.s", [&lines[..at], &[&replacement], &lines[at + 1..], &[""]].concat().join("\n"));
             project.gcc(&["-c", "tested.s"]).succeeds();

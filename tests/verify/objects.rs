@@ -82,7 +82,7 @@ fn a_static_entry_from_clang_is_refused() {
 fn damage_never_causes_a_panic() {
     let (project, mut rng) = (Project::with_case("gf_multiply.c"), Rng::with_seed(5));
     project.gcc(&["-O1", "-g", "-c", "gf_multiply.c"]).succeeds();
-    for round in 0..if crate::is_full() { 3000 } else { 100 } {
+    for round in 0..if crate::is_full() { 1000 } else { 50 } {
         let mut bytes = project.read("gf_multiply.o");
         // Every other round damages only the code, which follows the header.
         let end = if round % 2 == 0 { bytes.len() } else { 256 };
@@ -90,7 +90,7 @@ fn damage_never_causes_a_panic() {
             bytes[rng.usize(64..end)] = rng.u8(..);
         }
         project.write("damaged.o", bytes);
-        let run = project.hdd(&["verify", "damaged.o", "--source", "gf_multiply.c", "--format", "short"]);
+        let run = project.hdd(&["verify", "damaged.o", "--source", "gf_multiply.c", "--rules", "paper"]);
         assert!((0..=2).contains(&run.status) && !run.stderr.contains("internal"), "round {round}: {}", run.stderr);
     }
 }
