@@ -38,7 +38,7 @@ class Cost:
 def cost_of_one(command: Command) -> Cost:
     # A child's peak memory starts from its parent's, so the small `time` stands between.
     start = time.perf_counter()
-    done = subprocess.run(["time", "-f%M", "-opeak", *command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    done = subprocess.run(["time", "-f%M", "-opeak", *command], capture_output=True, check=False)
     elapsed = time.perf_counter() - start
     if done.returncode:
         raise SystemExit(f"{' '.join(map(str, command))} failed")

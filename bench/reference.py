@@ -15,7 +15,7 @@ def power(a: int, exponent: int) -> int:
 
 
 def rotate(word: int, count: int, bits: int) -> int:
-    return (word << count % bits | word >> -count % bits) % 2**bits
+    return (word << count % bits | word >> -count % bits) % (1 << bits)
 
 
 def mix_bits(a: int) -> int:
@@ -62,7 +62,7 @@ def keccak_of_zero(rounds: int) -> list[int]:
             moved[x + 5 * y] = rotate(lane, (step + 1) * (step + 2) // 2, 64)
         lanes = [moved[i] ^ ~moved[i // 5 * 5 + (i + 1) % 5] & moved[i // 5 * 5 + (i + 2) % 5] for i in range(25)]
         for bit in range(7):
-            lanes[0] ^= (lfsr & 1) << 2**bit - 1
+            lanes[0] ^= (lfsr & 1) << (1 << bit) - 1
             lfsr = (lfsr << 1) ^ (0x171 if lfsr & 0x80 else 0)
     return lanes
 

@@ -44,8 +44,12 @@ fn parse_line(target: &str) -> Option<(PathBuf, u32)> {
 fn explain_line(arguments: &Explain, file: &Path, line: u32, svg: Option<&Path>) -> Exit {
     let session = Session::new(crate::current_directory()?, arguments.analysis.settings());
     let (snapshot, source) = (session.snapshot(), arguments.source.as_deref().unwrap_or(file));
-    let options =
-        CheckOptions { entries: arguments.entry.iter().cloned().collect(), pairs: PairSearch::None, values: false };
+    let options = CheckOptions {
+        entries: arguments.entry.iter().cloned().collect(),
+        pairs: PairSearch::None,
+        values: false,
+        omits_advice: false,
+    };
     let work = || Ok((snapshot.check(source, &options)?, snapshot.explain(source, file, line)?));
     let (report, explanations) = progress::while_running(snapshot.monitor(), work).map_err(describe_interruption)?;
     let is_shown = |it: &&Explanation| {

@@ -87,7 +87,7 @@ impl Job {
 impl Check {
     fn options(&self) -> CheckOptions {
         let pairs = if self.all_pairs { PairSearch::All } else { PairSearch::Allocated };
-        CheckOptions { entries: self.common.entries.clone(), pairs, values: self.common.values }
+        CheckOptions { entries: self.common.entries.clone(), pairs, values: self.common.values, omits_advice: false }
     }
 }
 

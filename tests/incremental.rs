@@ -30,8 +30,8 @@ int plain(int x) { return helper(x) + 3; }
 ";
 
 const FRONT: [&str; 7] = ["source", "lex", "unit", "lower", "entries", "definition", "object"];
-const BACK: [&str; 11] =
-    ["trace", "cut", "types", "prove", "leaks", "allocate", "pairs", "entry_pairs", "final_check", "encode", "link"];
+const BACK: [&str; 10] =
+    ["trace", "cut", "types", "prove", "allocate", "pairs", "entry_pairs", "final_check", "encode", "link"];
 
 /// A project whose `a.c` has been built once.
 struct Warm {

@@ -61,7 +61,10 @@ impl View {
 
     /// The report with the type of each assignment.
     pub fn values(&self, root: &Document) -> Answer<Arc<Report>> {
-        self.snapshot.check(&root.path, &CheckOptions { entries: Vec::new(), pairs: PairSearch::None, values: true })
+        self.snapshot.check(
+            &root.path,
+            &CheckOptions { entries: Vec::new(), pairs: PairSearch::None, values: true, omits_advice: true },
+        )
     }
 
     pub fn offset(&self, document: &Document, position: Position) -> usize {

@@ -40,7 +40,7 @@ stages! {
     Cut "cut" "tracing",
     Types "types" "typing values",
     Prove "prove" "proving",
-    Leaks "leaks" "looking for witnesses",
+    Advice "advice" "looking for fixes",
     Allocate "allocate" "allocating registers",
     Pairs "pairs" "finding pairs",
     EntryPairs "entry_pairs" "proving pairs",

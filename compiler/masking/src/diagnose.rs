@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::circuit::Role;
-use crate::count::find_difference;
+use crate::budget::Limits;
+use crate::circuit::{Circuit, Role};
+use crate::count::{Found, find_difference, find_plain_difference};
 use crate::extract::Reach;
 use crate::{Cause, Effort, Explanation, Expr, Loss, Node, Prover, Verdict, Witness, rewrite};
 
@@ -15,21 +16,26 @@ const MOST_SIMPLIFIED: usize = 512;
 impl Prover<'_> {
     /// Ask on the whole graph: a window's cut nodes yield no witness.
     pub fn witness(&mut self, node: Node) -> Option<Witness> {
-        self.rules().value(node).is_none().then(|| self.witness_of(&[node]))?
+        self.rules().value(node).is_none().then(|| self.witness_of(&[node], find_difference))?
+    }
+
+    /// Only one that the first few samples show. Where there is none, it costs much less than [`Prover::witness`].
+    pub fn plain_witness(&mut self, node: Node) -> Option<Witness> {
+        self.rules().value(node).is_none().then(|| self.witness_of(&[node], find_plain_difference))?
     }
 
     pub fn pair_witness(&mut self, old: Node, new: Node) -> Option<Witness> {
-        (!self.rules().pair(old, new)).then(|| self.witness_of(&[old.min(new), old.max(new)]))?
+        (!self.rules().pair(old, new)).then(|| self.witness_of(&[old.min(new), old.max(new)], find_difference))?
     }
 
-    fn witness_of(&mut self, roots: &[Node]) -> Option<Witness> {
+    fn witness_of(&mut self, roots: &[Node], find: fn(&Circuit, Limits) -> Option<Found>) -> Option<Witness> {
         let (extractor, rules) = self.extractor(roots);
         let cone = Some(extractor.cone(roots, Reach::Inputs, rules)).filter(|cone| cone.is_exact)?;
         let simplified =
             (cone.circuit.gates.len() <= MOST_SIMPLIFIED).then(|| rewrite::simplify(&cone.circuit, self.limits));
         let circuit = simplified.flatten().unwrap_or(cone.circuit);
         circuit.vars().find(|(_, var)| var.role == Role::Secret)?;
-        let (pair, difference) = find_difference(&circuit, self.limits)?;
+        let (pair, difference) = find(&circuit, self.limits)?;
         let inputs = |role| {
             let vars = circuit.vars().filter(|&(wire, var)| var.role == role && pair[0][wire] | pair[1][wire] != 0);
             vars.map(|(wire, var)| (cone.origins[var.name], [pair[0][wire], pair[1][wire]])).collect::<BTreeMap<_, _>>()

@@ -44,7 +44,7 @@ struct Finding {
 impl Pass {
     pub fn options(self) -> CheckOptions {
         let pairs = if self == Pass::Values { PairSearch::None } else { PairSearch::Allocated };
-        CheckOptions { pairs, ..CheckOptions::default() }
+        CheckOptions { pairs, omits_advice: true, ..CheckOptions::default() }
     }
 }
 

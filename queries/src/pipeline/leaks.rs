@@ -4,10 +4,11 @@ use hdd_ir::trace::{Finding, FindingKind, Origin, Role, Trace, Value};
 use hdd_masking::{Advice, Effort, Graph, Node, Prover, Reason, Witness};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::chains::Chains;
 use super::front::Entry;
 use super::paths::OnPaths;
 use super::tracing::trace;
-use super::types::{Chains, Typing, is_past_limit, prove};
+use super::types::{Typing, prove};
 use crate::db::{Db, Flags};
 use crate::stats::Stage;
 
@@ -33,53 +34,73 @@ pub(crate) struct Evidence {
     /// How far the prover came, if it was asked and found no witness.
     pub reason: Option<Reason>,
     pub lost_masks: Vec<Node>,
-    pub advice: Option<Advice>,
 }
 
-#[salsa::tracked(no_eq)]
-pub(crate) fn leaks<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Vec<Leak> {
-    let _running = db.enter(Stage::Leaks);
-    let (trace, typing) = (&trace(db, entry).trace, prove(db, entry));
-    let misuses = misuses(trace, typing);
-    // A raw secret is no mistake until it is used as an address or a condition.
-    let misused: FxHashSet<Node> = misuses.iter().map(|finding| finding.node).collect();
-    let is_at_fault = |value: &&Value| value.role != Role::RawSecret || misused.contains(&value.node);
-    let unknown = trace.values.iter().filter(|value| typing.is_unknown(value.node)).filter(is_at_fault);
-    let values: FxHashMap<Node, Value> = unknown.map(|&value| (value.node, value)).collect();
-    if values.is_empty() || is_past_limit(trace) {
-        return Vec::new();
-    }
-    let (options, poll) = (Flags::get(db).prover(db), || db.poll());
-    let mut nodes: Vec<Node> = values.keys().copied().collect();
-    nodes.sort_unstable();
-    let on_paths = OnPaths::of(trace, nodes.iter().map(|node| &values[node]));
-    let mut prover = typing.prover(&on_paths.graph, options, &poll);
-    let causes = prover.causes(&nodes);
+pub(super) struct Investigator<'a> {
+    pub prover: Prover<'a>,
+    pub on_paths: &'a OnPaths<'a>,
+    /// Those that are known already.
+    pub witnesses: FxHashMap<Node, Witness>,
+}
 
-    let cause_nodes: FxHashSet<Node> = causes.iter().map(|cause| cause.node).collect();
-    let mut uses: FxHashMap<Node, Vec<Finding>> = FxHashMap::default();
-    for finding in misuses {
-        let mut origins = std::iter::successors(Some(finding.node), |&node| sole_source(&trace.graph, node));
-        if let Some(cause) = origins.find(|node| cause_nodes.contains(node)) {
-            uses.entry(cause).or_default().push(finding);
+impl Investigator<'_> {
+    pub fn leaks(mut self, db: &dyn Db, trace: &Trace, typing: &Typing) -> Vec<Leak> {
+        let misuses = misuses(trace, typing);
+        // A raw secret is no mistake until it is used as an address or a condition.
+        let misused: FxHashSet<Node> = misuses.iter().map(|finding| finding.node).collect();
+        let is_at_fault = |value: &&Value| value.role != Role::RawSecret || misused.contains(&value.node);
+        let unknown = trace.values.iter().filter(|value| typing.is_unknown(value.node)).filter(is_at_fault);
+        let values: FxHashMap<Node, Value> = unknown.map(|&value| (value.node, value)).collect();
+        let mut nodes: Vec<Node> = values.keys().copied().collect();
+        nodes.sort_unstable();
+        let causes = self.prover.causes(&nodes);
+
+        let cause_nodes: FxHashSet<Node> = causes.iter().map(|cause| cause.node).collect();
+        let mut uses: FxHashMap<Node, Vec<Finding>> = FxHashMap::default();
+        for finding in misuses {
+            let mut origins = std::iter::successors(Some(finding.node), |&node| sole_source(&trace.graph, node));
+            if let Some(cause) = origins.find(|node| cause_nodes.contains(node)) {
+                uses.entry(cause).or_default().push(finding);
+            }
         }
+
+        let by_place = group_by_place(trace, &causes, |cause| values[&cause.node].origin);
+        let places_tried = places_tried(db);
+        let describe = |(number, group): (usize, &Vec<&hdd_masking::Cause>)| {
+            db.recorder().advance(number + 1, by_place.len());
+            let nodes: Vec<Node> = group.iter().map(|cause| cause.node).take(EXECUTIONS_TRIED).collect();
+            let (node, evidence) =
+                if number < places_tried { self.investigate(&nodes) } else { (nodes[0], Evidence::default()) };
+            let downstream = group.iter().map(|cause| cause.downstream).sum();
+            let uses = group.iter().filter_map(|cause| uses.remove(&cause.node)).flatten().collect();
+            Leak { value: values[&node], executions: group.len(), downstream, uses, evidence }
+        };
+        by_place.iter().enumerate().map(describe).collect()
     }
 
-    let by_place = group_by_place(trace, &causes, |cause| values[&cause.node].origin);
-    let places_tried = PLACES_TRIED.saturating_mul(options.budget as usize);
-    let describe = |(number, group): (usize, &Vec<&hdd_masking::Cause>)| {
-        db.recorder().advance(number + 1, by_place.len());
-        let nodes: Vec<Node> = group.iter().map(|cause| cause.node).take(EXECUTIONS_TRIED).collect();
-        let (node, evidence) = if number < places_tried {
-            investigate(&mut prover, &on_paths, &nodes)
-        } else {
-            (nodes[0], Evidence::default())
+    /// Returns the first of the nodes that has a witness, or else the first.
+    fn investigate(&mut self, nodes: &[Node]) -> (Node, Evidence) {
+        let mut witness_of = |node| {
+            self.witnesses.remove(&node).or_else(|| self.prover.witness(self.on_paths.twin(node).unwrap_or(node)))
         };
-        let downstream = group.iter().map(|cause| cause.downstream).sum();
-        let uses = group.iter().filter_map(|cause| uses.remove(&cause.node)).flatten().collect();
-        Leak { value: values[&node], executions: group.len(), downstream, uses, evidence }
-    };
-    by_place.iter().enumerate().map(describe).collect()
+        let (node, witness) =
+            nodes.iter().find_map(|&node| Some((node, Some(witness_of(node)?)))).unwrap_or((nodes[0], None));
+        let reason = witness.is_none().then(|| self.prover.reason(node, Effort::Counting));
+        (node, Evidence { witness, reason, lost_masks: self.prover.loss(node).masks })
+    }
+}
+
+/// For the first leaks. Apart from them, because an editor shows it only on demand.
+#[salsa::tracked]
+pub(crate) fn advice<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Vec<Option<Advice>> {
+    let _running = db.enter(Stage::Advice);
+    let (typing, poll) = (prove(db, entry), || db.poll());
+    let mut prover = typing.prover(&trace(db, entry).trace.graph, Flags::get(db).prover(db), &poll);
+    typing.leaks.iter().take(places_tried(db)).map(|leak| prover.advice(leak.value.node)).collect()
+}
+
+fn places_tried(db: &dyn Db) -> usize {
+    PLACES_TRIED.saturating_mul(Flags::get(db).prover(db).budget as usize)
 }
 
 fn misuses(trace: &Trace, typing: &Typing) -> Vec<Finding> {
@@ -93,15 +114,6 @@ fn misuses(trace: &Trace, typing: &Typing) -> Vec<Finding> {
 fn sole_source(graph: &Graph, node: Node) -> Option<Node> {
     let mut operands = graph.operands(node).filter(|&operand| !graph.is_public(operand));
     operands.next().filter(|_| operands.next().is_none())
-}
-
-/// Returns the first of the nodes that has a witness, or else the first.
-fn investigate(prover: &mut Prover<'_>, on_paths: &OnPaths<'_>, nodes: &[Node]) -> (Node, Evidence) {
-    let witnessed =
-        nodes.iter().find_map(|&node| Some((node, Some(prover.witness(on_paths.twin(node).unwrap_or(node))?))));
-    let (node, witness) = witnessed.unwrap_or((nodes[0], None));
-    let reason = witness.is_none().then(|| prover.reason(node, Effort::Counting));
-    (node, Evidence { witness, reason, lost_masks: prover.loss(node).masks, advice: prover.advice(node) })
 }
 
 /// In the order in which each place is first met.

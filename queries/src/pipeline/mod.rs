@@ -5,17 +5,19 @@
 //! | `source`, `unit`, `lower`, `entries` | file | yes |
 //! | `lex`, `parse` | chunk of a file | no |
 //! | `definition`, `stock` | function or global | no |
-//! | `trace`, `cut`, `prove`, `leaks`, `entry_pairs`, `all_pairs`, `link` | entry | no |
+//! | `trace`, `cut`, `prove`, `advice`, `entry_pairs`, `all_pairs`, `link` | entry | no |
 //! | `types`, `allocate`, `pairs`, `final_check`, `encode` | region | no |
 //!
 //! An edit stops at the first result that it leaves equal. Chunks and regions are interned by content,
 //! so they are found again wherever they have moved to.
 
+pub(crate) mod chains;
 pub(crate) mod front;
 mod headers;
 pub(crate) mod leaks;
 pub(crate) mod machine;
 pub(crate) mod pairs;
 pub(crate) mod paths;
+mod retry;
 pub(crate) mod tracing;
 pub(crate) mod types;

@@ -130,7 +130,7 @@ pub(crate) fn all_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Pairs {
     let values: Vec<&Value> = trace.values.iter().filter(is_candidate).collect();
     let effort = match values.len().pow(2) / 2 / options.budget.max(1) as usize {
         ..=1_250 => Effort::Counting,
-        ..=125_000 => Effort::Rewriting,
+        1_251..=125_000 => Effort::Rewriting,
         _ => Effort::Rules,
     };
     let (mut prover, mut found) = (prover_for_pairs(db, entry, &poll), Pairs::default());

@@ -10,14 +10,14 @@ use super::{Counts, FunctionReport, Report, ValueRow, input_faults, leak_message
 use crate::db::Db;
 use crate::diagnostic::Diagnostic;
 use crate::pipeline::front::{Entry, lower};
-use crate::pipeline::leaks::leaks;
+use crate::pipeline::leaks::advice;
 use crate::pipeline::pairs::{LISTED_PAIRS, Pairs, all_pairs, entry_pairs, pair_witnesses};
 use crate::pipeline::tracing::{is_complete, sources, trace};
 use crate::pipeline::types::{Typing, is_past_limit, prove};
 
 /// Runs the slow queries behind [`add_entry`], so that several entries can run them at once.
 pub(super) fn prepare<'db>(db: &'db dyn Db, entry: Entry<'db>, search: PairSearch) {
-    leaks(db, entry);
+    prove(db, entry);
     find_pairs(db, entry, search);
 }
 
@@ -36,7 +36,8 @@ pub(super) fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, options: &Check
     let mut counts = Counts::default();
     let mut values = options.values.then(Vec::new);
     if !is_past_limit(locator.trace) {
-        report.diagnostics.extend(leak_messages::describe(db, &locator, typing, leaks(db, entry)));
+        let advice = if typing.leaks.is_empty() || options.omits_advice { &[][..] } else { advice(db, entry) };
+        report.diagnostics.extend(leak_messages::describe(db, &locator, typing, advice));
         counts = count_values(&locator, typing);
         values = options.values.then(|| value_rows(&locator, typing));
     }

@@ -84,7 +84,7 @@ impl<'db> Builder<'db, '_> {
         let plan = Plan::new(db, key, &chosen, !options.entries.is_empty(), &mut self.report.diagnostics);
         let entries: Vec<Entry<'db>> = plan.entries.iter().map(|&(entry, _)| entry).collect();
         prefetch(db, &entries, |db, &entry| analysis::prepare(db, entry, PairSearch::Counted));
-        let check = CheckOptions { entries: Vec::new(), pairs: PairSearch::Counted, values: options.values };
+        let check = CheckOptions { pairs: PairSearch::Counted, values: options.values, ..CheckOptions::default() };
         entries.iter().for_each(|&entry| analysis::add_entry(db, entry, &check, &mut self.report));
         // A trace that stopped short has no steps, so nothing can be built despite its errors.
         if options.allow_ukd && entries.iter().all(|&entry| !trace(db, entry).trace.is_cut_short) {

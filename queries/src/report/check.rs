@@ -18,6 +18,8 @@ pub struct CheckOptions {
     pub pairs: PairSearch,
     /// Whether to list the type of each assignment.
     pub values: bool,
+    /// Leaves out the search for a safe order or a refresh, which `explain` can do later.
+    pub omits_advice: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -13,7 +13,6 @@ use super::locate::Locator;
 use super::wording::{self, Advice};
 use crate::db::{Db, Flags};
 use crate::pipeline::front::{UnitKey, entries};
-use crate::pipeline::leaks::leaks;
 use crate::pipeline::paths::OnPaths;
 use crate::pipeline::types::{Typing, is_past_limit, prove};
 
@@ -104,7 +103,7 @@ pub(crate) fn explain(db: &dyn Db, key: UnitKey<'_>, file: &Path, line: u32) -> 
         }
         let mut candidates = values_on_line(&locator, typing, &mut is_on_line);
         // A line that only calls a helper is explained by what leaks in that call.
-        for value in leaks(db, entry).iter().map(|leak| leak.value) {
+        for value in typing.leaks.iter().map(|leak| leak.value) {
             if locator.calls(value.origin).any(|(_, call)| is_on_line(locator.place(call)))
                 && candidates.iter().all(|candidate| candidate.node != value.node)
             {

@@ -1,24 +1,31 @@
 //! Diagnostics on single values: leaks, branches, addresses and raw secrets.
 
 use hdd_ir::trace::{Finding, FindingKind, Role};
-use hdd_masking::{Node, ProverOptions, Reason};
+use hdd_masking::{Advice, Node, ProverOptions, Reason};
 use rustc_hash::FxHashSet;
 
 use super::locate::{Locator, is_same_line};
 use super::wording;
 use crate::db::{Db, Flags};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::pipeline::chains::Chains;
 use crate::pipeline::leaks::Leak;
-use crate::pipeline::types::{Chains, Typing};
+use crate::pipeline::types::Typing;
 
 const GENERAL_ADVICE: &str =
     "mask it with a fresh random value, or write `// hdd: allow REASON` if it is meant to show";
 const BRANCH_ADVICE: &str = "compute both sides and choose with a masked AND, or declare the inputs `public`";
 
-pub(super) fn describe(db: &dyn Db, locator: &Locator<'_>, typing: &Typing, leaks: &[Leak]) -> Vec<Diagnostic> {
+pub(super) fn describe(
+    db: &dyn Db,
+    locator: &Locator<'_>,
+    typing: &Typing,
+    advice: &[Option<Advice>],
+) -> Vec<Diagnostic> {
     let options = Flags::get(db).prover(db);
     let mut diagnostics = raw_secrets(locator);
-    diagnostics.extend(leaks.iter().filter_map(|leak| describe_leak(locator, leak, options)));
+    let advised = typing.leaks.iter().zip(advice.iter().map(Option::as_ref).chain(std::iter::repeat(None)));
+    diagnostics.extend(advised.filter_map(|(leak, advice)| describe_leak(locator, leak, advice, options)));
     let mut findings = locator.trace.findings.iter().filter(|finding| finding.kind != FindingKind::Address).peekable();
     if findings.peek().is_some() {
         let (chains, mut seen) = (Chains::of(locator.trace), FxHashSet::default());
@@ -36,7 +43,12 @@ pub(super) fn describe(db: &dyn Db, locator: &Locator<'_>, typing: &Typing, leak
 }
 
 /// `None` if the error on a branch says it all.
-fn describe_leak(locator: &Locator<'_>, leak: &Leak, options: ProverOptions) -> Option<Diagnostic> {
+fn describe_leak(
+    locator: &Locator<'_>,
+    leak: &Leak,
+    advice: Option<&Advice>,
+    options: ProverOptions,
+) -> Option<Diagnostic> {
     let (node, evidence, place) = (leak.value.node, &leak.evidence, locator.place(leak.value.origin));
     let is_raw = leak.value.role == Role::RawSecret;
     let is_near = |finding: &Finding| is_raw || is_same_line(&locator.place(finding.origin), &place);
@@ -74,7 +86,7 @@ fn describe_leak(locator: &Locator<'_>, leak: &Leak, options: ProverOptions) -> 
     diagnostic.notes.extend(notes(locator, leak, options));
     let fallback =
         if address.is_some() { "index a masked copy of the table with a masked value" } else { GENERAL_ADVICE };
-    let advice = evidence.advice.as_ref().map(|advice| wording::advice(locator, advice).message);
+    let advice = advice.map(|advice| wording::advice(locator, advice).message);
     Some(diagnostic.with_help(advice.unwrap_or_else(|| fallback.to_owned())))
 }
 

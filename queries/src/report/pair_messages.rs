@@ -7,8 +7,8 @@ use rustc_hash::FxHashSet;
 use super::locate::Locator;
 use super::wording;
 use crate::diagnostic::{Code, Diagnostic};
+use crate::pipeline::chains::Chains;
 use crate::pipeline::pairs::Pair;
-use crate::pipeline::types::Chains;
 
 /// One for each two places, however often a loop brings them together.
 pub(super) fn describe(locator: &Locator<'_>, pairs: &[Pair], witnesses: &[Option<Witness>]) -> Vec<Diagnostic> {

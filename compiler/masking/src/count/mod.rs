@@ -9,7 +9,7 @@ mod search;
 mod sliced;
 
 use self::enumerate::{Enumeration, enumerate};
-pub use self::search::{find_difference, is_plainly_dependent};
+pub use self::search::{Found, find_difference, find_plain_difference, is_plainly_dependent};
 use crate::budget::{Budget, Limits};
 use crate::circuit::{Circuit, Outcome, Role};
 

@@ -16,6 +16,7 @@ const EXACT_CASES: u64 = 1 << 16;
 const SIDE_STEPS: u64 = 1 << 22;
 /// Past this many gates, the quick look is a large part of what a proof costs.
 const LARGE_CIRCUIT: usize = 512;
+const PLAIN_CANDIDATES: usize = 3;
 const MOST_POLISHED: usize = 32;
 const _: () = assert!(64 + 32 + 16 + 4 + MOST_POLISHED <= MOST_COMPARISONS);
 
@@ -35,12 +36,24 @@ pub fn is_plainly_dependent(circuit: &Circuit) -> bool {
 /// A closer look, before counting that may take long.
 pub fn is_visibly_dependent(circuit: &Circuit, limits: Limits) -> bool {
     let mut search = Search { circuit, comparer: Comparer::new(circuit), budget: limits.budget(SIDE_STEPS) };
-    search.candidates().iter().take(12).any(|pair| search.compare(pair, ROUNDS[1].0).is_some())
+    search.candidates(12).iter().any(|pair| search.compare(pair, ROUNDS[1].0).is_some())
 }
 
-pub fn find_difference(circuit: &Circuit, limits: Limits) -> Option<([Assignment; 2], Difference)> {
+pub type Found = ([Assignment; 2], Difference);
+
+/// Tries only the first candidates, with the fewest cases.
+pub fn find_plain_difference(circuit: &Circuit, limits: Limits) -> Option<Found> {
     let mut search = Search { circuit, comparer: Comparer::new(circuit), budget: limits.budget(STEPS) };
-    let candidates = search.candidates();
+    let (candidates, cases) = (search.candidates(PLAIN_CANDIDATES), ROUNDS[0].0);
+    let (pair, difference) =
+        candidates.into_iter().find_map(|pair| search.compare(&pair, cases).map(|it| (pair, it)))?;
+    search.budget = limits.budget(SIDE_STEPS);
+    Some(search.polish(pair, difference, cases))
+}
+
+pub fn find_difference(circuit: &Circuit, limits: Limits) -> Option<Found> {
+    let mut search = Search { circuit, comparer: Comparer::new(circuit), budget: limits.budget(STEPS) };
+    let candidates = search.candidates(ROUNDS[0].1);
     let mask_cases = circuit.cases(|role| role == Role::Mask);
     let mut found = None;
     for (cases, count) in ROUNDS {
@@ -73,7 +86,7 @@ impl Search<'_> {
     }
 
     /// Pairs that agree on the public inputs, the most readable first.
-    fn candidates(&mut self) -> Vec<[Assignment; 2]> {
+    fn candidates(&mut self, count: usize) -> Vec<[Assignment; 2]> {
         let (circuit, rng) = (self.circuit, &mut self.comparer.rng);
         let zero = assign(circuit, |_| 0);
         let mut others = Vec::new();
@@ -90,7 +103,7 @@ impl Search<'_> {
             Gate::Xor(xor) => Some(xor.constant),
             _ => None,
         });
-        while pairs.len() < ROUNDS[0].1 {
+        while pairs.len() < count {
             let first = assign(circuit, |var| draw(var, rng));
             let constant = if pairs.len() % 4 == 3 { constants.find(|&constant| constant != 0) } else { None };
             let second = with_secrets(circuit, &first, |var| match (constant, rng.u8(..4)) {
@@ -101,16 +114,12 @@ impl Search<'_> {
             });
             pairs.push([first, second]);
         }
+        pairs.truncate(count);
         pairs
     }
 
     /// Clears each input that the difference does not need, and counts exactly if that is cheap.
-    fn polish(
-        &mut self,
-        mut pair: [Assignment; 2],
-        mut difference: Difference,
-        cases: u64,
-    ) -> ([Assignment; 2], Difference) {
+    fn polish(&mut self, mut pair: [Assignment; 2], mut difference: Difference, cases: u64) -> Found {
         let set: Vec<_> = self.circuit.vars().filter(|&(wire, _)| pair[0][wire] | pair[1][wire] != 0).collect();
         for (wire, _) in set.into_iter().take(MOST_POLISHED) {
             let mut simpler = pair.clone();

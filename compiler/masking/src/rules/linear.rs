@@ -18,6 +18,9 @@ const MOST_VALUES: usize = 4;
 /// How often a value that is no linear map may be replaced by its operands.
 const EXPANSIONS: u32 = 3;
 
+/// Forms look back between one and two times this many nodes.
+const REACH: usize = 2048;
+
 /// A value as the XOR of linear maps of masks, and of a rest that reads none of those masks.
 #[derive(Default)]
 struct Form {
@@ -27,12 +30,20 @@ struct Form {
 }
 
 #[derive(Default)]
-pub struct LinearForms(FxHashMap<Node, Rc<Form>>);
+pub struct LinearForms {
+    known: FxHashMap<Node, Rc<Form>>,
+    /// Values before this one count as rests, unless they are shares.
+    horizon: usize,
+}
 
 impl LinearForms {
     /// A proof for the XOR of `roots`, which the rules must have typed.
     pub fn prove(&mut self, roots: &[Node], rules: &Rules) -> Option<Outcome> {
         let graph = rules.graph;
+        let horizon = (roots.iter().max()?.index() / REACH).saturating_sub(1) * REACH;
+        if horizon != self.horizon {
+            *self = LinearForms { known: FxHashMap::default(), horizon };
+        }
         let parts = roots.iter().map(|&root| (self.form(root, rules), Matrix::keeping(u64::MAX)));
         let bits = roots.iter().fold(0, |bits, &root| bits | graph.bound(root).bits);
         if is_uniform_beside(&Form::sum(parts, rules), bits, &[], rules) {
@@ -67,25 +78,27 @@ impl LinearForms {
         let graph = rules.graph;
         let mut pending = vec![root];
         while let Some(&node) = pending.last() {
-            if self.0.contains_key(&node) {
+            if self.known.contains_key(&node) {
                 pending.pop();
                 continue;
             }
             let bound = graph.bound(node);
-            let form = match linear_parts(graph, node) {
-                Some(ref parts) if let Some(part) = parts.iter().find(|part| !self.0.contains_key(&part.0)) => {
+            let is_opened =
+                node.index() >= self.horizon || graph.operands(node).all(|it| graph.operands(it).next().is_none());
+            let form = match linear_parts(graph, node).filter(|_| is_opened) {
+                Some(ref parts) if let Some(part) = parts.iter().find(|part| !self.known.contains_key(&part.0)) => {
                     pending.push(part.0);
                     continue;
                 }
-                Some(parts) => Form::sum(parts.into_iter().map(|(part, map)| (self.0[&part].clone(), map)), rules),
+                Some(parts) => Form::sum(parts.into_iter().map(|(part, map)| (self.known[&part].clone(), map)), rules),
                 None if graph.is_mask(node) && bound.max == bound.bits => {
                     Form { masks: vec![(node, Matrix::keeping(bound.bits))], rest: Sets::default() }
                 }
                 None => Form { masks: Vec::new(), rest: *rules.facts.sets(node) },
             };
-            self.0.insert(node, Rc::new(form));
+            self.known.insert(node, Rc::new(form));
         }
-        self.0[&root].clone()
+        self.known[&root].clone()
     }
 }
 
