@@ -8,6 +8,7 @@ use std::collections::BTreeSet;
 use hdd_ir::abi::passing;
 use hdd_ir::cfg::Shape;
 use hdd_masking::Node;
+use rustc_hash::FxHashMap;
 
 use crate::Kind;
 use crate::machine::{Held, Machine};
@@ -19,17 +20,33 @@ use crate::x86::{CALLEE_SAVED, LANES, RAX, RDX, lane_name};
 pub struct Caller {
     /// The shares and masks that were passed by value.
     pub arguments: Vec<Node>,
-    /// What the entry found in each register that it must preserve.
-    pub preserved: Vec<(usize, Node)>,
+    /// What the entry found in each general register that has no argument.
+    pub registers: Vec<(usize, Node)>,
+    /// For each of those that was read, the attacker's choice of what it is.
+    pub choices: FxHashMap<Node, Node>,
     pub leftovers: BTreeSet<String>,
 }
 
 impl Machine<'_> {
+    /// A register as an operand. One that the entry has not written may be any of the arguments.
+    pub fn lane_or_argument(&mut self, lane: usize) -> Node {
+        let word = self.lane(lane);
+        if self.caller.arguments.is_empty() || !self.caller.registers.contains(&(lane, word)) {
+            return word;
+        }
+        let (terms, arguments) = (&mut self.terms, &self.caller.arguments);
+        *self.caller.choices.entry(word).or_insert_with(|| {
+            let (entries, index) =
+                (terms.entries(&[arguments, &[word][..]].concat()), terms.unrelated(arguments.len() as u64));
+            terms.entry(entries, index)
+        })
+    }
+
     /// For a write of `length` bytes to a general register, from its byte `first`.
     pub fn probe_against_caller(&mut self, lane: usize, (first, length): (u64, u64), value: Node) {
         let Some(&inherited) = self.state.inherited.get(lane) else { return };
         let written = u64::MAX >> (64 - 8 * length) << (8 * first);
-        let is_restored = self.caller.preserved.contains(&(lane, value));
+        let is_restored = self.caller.registers.contains(&(lane, value));
         self.state.inherited[lane] = if is_restored { u64::MAX } else { inherited & !written };
         if inherited & written == 0 && !is_restored {
             return;

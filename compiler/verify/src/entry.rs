@@ -9,7 +9,7 @@ use hdd_syntax::Fault;
 use crate::explore::Run;
 use crate::machine::{Call, Held, Machine, Step, Stop};
 use crate::memory::{Origin, STACK};
-use crate::x86::{ARGUMENTS, CALLEE_SAVED, RSP};
+use crate::x86::{ARGUMENTS, FIRST_VECTOR, RSP};
 
 /// Where the entry returns to. No code lies there.
 const CALLER: u64 = 1;
@@ -53,15 +53,15 @@ impl Machine<'_> {
         let passing = passing(self.task.signature);
         let stack = self.objects[STACK].base;
         let (top, caller) = (self.terms.offset(stack, -8), self.code_address(CALLER));
-        self.state.lanes[RSP].node = top;
+        (self.state.lanes[RSP].node, self.state.inherited[RSP]) = (top, 0);
         self.write(STACK, -8, 8, from_caller(caller))?;
         self.state.calls.push(Call { returns_to: CALLER, is_allowed: false });
         self.caller.arguments.clear();
-        self.caller.preserved = CALLEE_SAVED.map(|lane| (lane, self.state.lanes[lane].node)).to_vec();
+        self.caller.choices.clear();
         self.objects.stack_argument_bytes = passing.stack_bytes;
         if passing.returns_in_memory {
             let result = self.objects.add(Origin::Unrelated("the result"), &mut self.terms);
-            self.state.lanes[ARGUMENTS[0]].node = self.objects[result].base;
+            (self.state.lanes[ARGUMENTS[0]].node, self.state.inherited[ARGUMENTS[0]]) = (self.objects[result].base, 0);
         }
         for ((&shape, &target), location) in self.task.signature.parameters.iter().zip(targets).zip(passing.parameters)
         {
@@ -78,6 +78,8 @@ impl Machine<'_> {
                 }
             }
         }
+        let inherited = (0..FIRST_VECTOR).filter(|&lane| self.state.inherited[lane] != 0);
+        self.caller.registers = inherited.map(|lane| (lane, self.state.lanes[lane].node)).collect();
         Ok(())
     }
 

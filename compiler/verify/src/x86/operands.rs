@@ -1,9 +1,9 @@
 //! Reading and writing registers and operands.
 
 use hdd_masking::{Node, Op, Width};
-use iced_x86::{OpKind, Register};
+use iced_x86::{Mnemonic, OpKind, Register};
 
-use super::RSP;
+use super::{CALLEE_SAVED, RSP};
 use crate::Kind;
 use crate::machine::{Held, Machine, Step};
 use crate::probes::Storage;
@@ -37,7 +37,8 @@ impl Machine<'_> {
 
     pub(super) fn register(&mut self, register: Register) -> Step<Node> {
         let (lane, first) = self.lane_of(register)?;
-        let word = self.lane(lane);
+        let is_saved = self.current.mnemonic() == Mnemonic::Push && CALLEE_SAVED.contains(&lane);
+        let word = if is_saved { self.lane(lane) } else { self.lane_or_argument(lane) };
         Ok(self.terms.slice(word, first, register.size() as u64))
     }
 
@@ -51,7 +52,8 @@ impl Machine<'_> {
             return Ok(());
         }
         self.probe_against_caller(lane, (first, length), value);
-        let (word, old) = (self.lane(lane), self.register(register)?);
+        let word = self.lane(lane);
+        let old = self.terms.slice(word, first, length);
         let rest = self.terms.keep(word, !(((1 << (8 * length)) - 1) << (8 * first)));
         let new = self.terms.place(rest, first, value);
         self.change_lane(lane, new, [old, value], kind);
