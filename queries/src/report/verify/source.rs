@@ -37,6 +37,7 @@ pub(super) struct SourceFacts<'db> {
     allowed: FxHashSet<(Arc<Path>, u32)>,
     result_widths: FxHashMap<Symbol, Width>,
     calls: FxHashMap<Symbol, Opaque>,
+    is_accepted: bool,
 }
 
 impl<'db> SourceFacts<'db> {
@@ -70,7 +71,15 @@ impl<'db> SourceFacts<'db> {
         if !allowed.is_empty() {
             allowed.extend(inlined_under_allow(&locator));
         }
-        SourceFacts { db, locator, units, files, allowed, result_widths, calls }
+        let mut is_accepted = locator.trace.problems.is_empty() && !locator.trace.is_cut_short;
+        for finding in &locator.trace.findings {
+            match finding.kind {
+                FindingKind::Branch => is_accepted = false,
+                FindingKind::Escape(name) => calls.entry(name).or_default().is_given_secrets = true,
+                FindingKind::Address => {}
+            }
+        }
+        SourceFacts { db, locator, units, files, allowed, result_widths, calls, is_accepted }
     }
 
     pub fn has_allow(&self) -> bool {
@@ -98,9 +107,7 @@ impl Source for SourceFacts<'_> {
     }
 
     fn is_accepted(&self) -> bool {
-        let trace = &self.locator.trace;
-        let has_secret_branch = trace.findings.iter().any(|finding| finding.kind == FindingKind::Branch);
-        trace.problems.is_empty() && !trace.is_cut_short && !has_secret_branch
+        self.is_accepted
     }
 
     fn result_width(&self, function: Symbol) -> Option<Width> {
@@ -112,10 +119,8 @@ impl Source for SourceFacts<'_> {
         let originals = replaced.map(|&(_, original, more)| (Symbol::new(original), more));
         let (name, more) =
             [(function, 0)].into_iter().chain(originals).find(|(name, _)| self.calls.contains_key(name))?;
-        let is_given_secrets = self.locator.trace.findings.iter().any(|it| it.kind == FindingKind::Escape(name));
-        let Opaque { registers, stack_bytes, .. } = self.calls[&name];
-        let is_opaque = self.is_accepted() && resolve(self.db, self.units, UnitId(0), name).is_none();
-        is_opaque.then_some(Opaque { registers: registers + more, stack_bytes, is_given_secrets })
+        let is_opaque = self.is_accepted && resolve(self.db, self.units, UnitId(0), name).is_none();
+        is_opaque.then(|| Opaque { registers: self.calls[&name].registers + more, ..self.calls[&name] })
     }
 
     /// The static local `f.counter` is `counter.0` to gcc.
