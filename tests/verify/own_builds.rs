@@ -66,3 +66,14 @@ fn a_build_for_a_weaker_model_fails_under_a_stronger_one() {
         assert!(simulate(&project, "swap_shares.c", &["--bus"]).unwrap().iter().any(|(kind, _)| kind == models[1]));
     }
 }
+
+#[test]
+fn hdd_passes_with_an_allow_and_with_a_secret_in_a_register() {
+    let source = "// hdd: shares a ^ b
+        unsigned open(unsigned a, unsigned b) {
+            return a ^ b; // hdd: allow it is published
+        }
+        // hdd: secret key; random m, n
+        unsigned mask(unsigned key, unsigned m, unsigned n) { return (key ^ m) & (key ^ n); }";
+    Project::with(&[("a.c", source)]).shell("$HDD build a.c && $HDD verify a.o --source a.c");
+}

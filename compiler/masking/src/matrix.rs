@@ -147,6 +147,19 @@ impl Matrix {
     }
 }
 
+/// Sorts the terms of a sum, adds up those of one operand, and drops those that cancel.
+pub fn collect_terms<Operand: Copy + Ord>(terms: &mut Vec<(Operand, Matrix)>) {
+    terms.sort_by_key(|term| term.0);
+    terms.dedup_by(|later, earlier| {
+        let is_same = later.0 == earlier.0;
+        if is_same {
+            earlier.1.add(&later.1);
+        }
+        is_same
+    });
+    terms.retain(|term| !term.1.is_zero());
+}
+
 /// The space that some columns span, in reduced echelon form.
 pub struct Span {
     pivots: u64,

@@ -96,7 +96,10 @@ impl<'db> Builder<'db, '_> {
         let (mitigate, assembly) = (!options.no_mitigate, options.assembly);
         prefetch(db, &entries, |db, &entry| _ = link(db, entry, mitigate, assembly));
         prefetch(db, &plan.stock, |db, &(name, _)| _ = stock(db, key, name, assembly));
-        let mut lines = LineTable::new(options.assembly || options.line_tables);
+        // `hdd verify` knows the instructions under `allow` only by their lines.
+        let has_allow = |&entry: &Entry<'db>| trace(db, entry).trace.has_allow;
+        let line_tables = options.line_tables || entries.iter().any(has_allow);
+        let mut lines = LineTable::new(options.assembly || line_tables);
         let mut functions = Vec::new();
         for (number, &(entry, linkage)) in plan.entries.iter().enumerate() {
             functions.push(self.protected_function(number, entry, linkage, &mut lines));
@@ -111,7 +114,7 @@ impl<'db> Builder<'db, '_> {
             functions,
             data: plan.data,
             files: lines.into_files(),
-            debug_directory: options.line_tables.then(|| db.files().directory.display().to_string()),
+            debug_directory: line_tables.then(|| db.files().directory.display().to_string()),
         };
         let written = if options.assembly { Ok(write_assembly(&object).into_bytes()) } else { write_elf(&object) };
         let written = written.map_err(|reason| {

@@ -7,7 +7,8 @@
     SHOW_TYPED(a + b), SHOW_TYPED(a - b), SHOW_TYPED(a * b), SHOW_TYPED(a / b), SHOW_TYPED(a % b), SHOW_TYPED(a & b), \
     SHOW_TYPED(a | b), SHOW_TYPED(a ^ b), SHOW_TYPED(a >> (b & 7)), SHOW_TYPED((a & 0x7f) << (b & 15)), \
     SHOW(a < b), SHOW(a <= b), SHOW(a > b), SHOW(a >= b), SHOW(a == b), SHOW(a != b), SHOW_TYPED(a > 0 ? a : b), \
-    SHOW_TYPED(-a), SHOW_TYPED(~a), SHOW_TYPED(+a), SHOW_TYPED(!a), SHOW(a / 7), SHOW(a % 10), SHOW(a / -4)
+    SHOW_TYPED(-a), SHOW_TYPED(~a), SHOW_TYPED(+a), SHOW_TYPED(!a), SHOW(a / 7), SHOW(a % 10), SHOW(a / -4), \
+    SHOW((uint8_t)(a % 256)), SHOW((int8_t)(a % -512)), SHOW((uint16_t)(a % 256)), SHOW(a % 256 & 0x1ff)
 #define ASSIGNMENTS(a, b) \
     SHOW(a += b), SHOW(a *= b), SHOW(a -= b), SHOW(a /= b), SHOW(a ^= b), SHOW(a >>= 1), SHOW(a |= b), SHOW(a %= b), \
     SHOW(a &= 0x55), SHOW(a <<= 3), SHOW(a++), SHOW(--a), SHOW(a = b)

@@ -164,6 +164,10 @@ impl Lowerer<'_> {
             BinaryOp::Subtract => self.modular(Op::Sub, left, right, demand, span),
             BinaryOp::Multiply => self.modular(Op::Mul, left, right, demand, span),
             BinaryOp::Divide => self.divide([Op::Div, Op::DivSigned], left, right, span),
+            // `uint8_t r = rand() % 256`: whatever its sign, the remainder has the low bits of the dividend.
+            BinaryOp::Remainder if is_multiple_of_range(right, demand) => {
+                self.resize(left, left.ty.common(right.ty), demand, span)
+            }
             BinaryOp::Remainder => self.divide([Op::Rem, Op::RemSigned], left, right, span),
             BinaryOp::ShiftLeft => self.shift_left(left, right, demand, span),
             BinaryOp::ShiftRight => self.shift_right(left, right, demand, span),
@@ -304,6 +308,10 @@ impl Lowerer<'_> {
             size => self.code.binary(Op::Mul, Width::W64, length, size, span),
         })
     }
+}
+
+fn is_multiple_of_range(divisor: Value, demand: Width) -> bool {
+    divisor.as_const().is_some_and(|divisor| divisor != 0 && divisor.trailing_zeros() >= demand.bits())
 }
 
 /// Below 64 bits, counts wrap at 32.

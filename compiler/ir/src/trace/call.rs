@@ -151,6 +151,7 @@ impl<'a> Tracer<'a> {
         let unit = self.out.frames[frame as usize].unit;
         let (origin, is_allowed, first_register) = (self.origin, self.is_allowed, self.registers.len());
         self.charge(u64::from(function.register_count) / 8 + function.slots.len() as u64 + 8)?;
+        self.out.has_allow |= !function.allowed.is_empty();
         self.reserve(function.body.len());
         self.registers.extend(arguments);
         self.registers.resize(first_register + function.register_count as usize + 1, Val::Uninitialised(sym::EMPTY));

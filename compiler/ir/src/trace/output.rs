@@ -22,6 +22,8 @@ pub struct Trace {
     pub problems: Vec<Problem<Origin>>,
     /// Tracing stopped at a problem, or in a loop on a secret. There are no steps to build.
     pub is_cut_short: bool,
+    /// Whether it ran a function with an `allow` clause.
+    pub has_allow: bool,
     pub input_names: InputNames,
     /// The inputs that calls produced, and the function that each came from.
     pub drawn: Vec<(Node, Symbol, Origin)>,

@@ -2,7 +2,7 @@
 
 use super::terms::{Products, Terms};
 use crate::circuit::{Gate, Sum, Wire, Xor, is_low_run};
-use crate::matrix::Matrix;
+use crate::matrix::{Matrix, collect_terms};
 use crate::{Bound, Op, Width};
 
 /// An AND is not expanded into more products than this.
@@ -36,15 +36,7 @@ impl Terms {
         for (wire, matrix) in &xor.terms {
             self.flatten(*wire, matrix, &mut flat);
         }
-        flat.terms.sort_by_key(|term| term.0);
-        flat.terms.dedup_by(|later, earlier| {
-            let is_same = later.0 == earlier.0;
-            if is_same {
-                earlier.1.add(&later.1);
-            }
-            is_same
-        });
-        flat.terms.retain(|term| !term.1.is_zero());
+        collect_terms(&mut flat.terms);
         if self.products == Products::Factor
             && let Some(factored) = self.factored(&flat)
         {

@@ -136,6 +136,8 @@ impl<'a> Rewriter<'a> {
             let chooser = match *self.terms.gate(wire) {
                 Gate::Select(chooser, ..) | Gate::Mux(_, chooser) => chooser,
                 Gate::Binary(op, _, _, count) if op.is_shift() => count,
+                // A choice without a branch: `a & -(c != 0) | b & -(c == 0)`.
+                Gate::Binary(op, ..) if op.is_comparison() => wire,
                 _ => return None,
             };
             self.terms.roles(chooser).are_among(&[Role::Public]).then_some(())?;

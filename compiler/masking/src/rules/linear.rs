@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::sets::Sets;
 use super::{Rules, Values};
 use crate::circuit::Outcome;
-use crate::matrix::{Matrix, ones};
+use crate::matrix::{Matrix, collect_terms, ones};
 use crate::{Expr, Graph, Node, Op};
 
 /// Past this many, the earliest masks count as part of the rest.
@@ -109,24 +109,17 @@ impl Form {
             sum.rest = sum.rest.join(&form.rest);
             sum.masks.extend(form.masks.iter().map(|(mask, matrix)| (*mask, map.after(matrix))));
         }
-        sum.masks.sort_by_key(|term| term.0);
-        sum.masks.dedup_by(|later, earlier| {
-            let is_same = later.0 == earlier.0;
-            if is_same {
-                earlier.1.add(&later.1);
-            }
-            is_same
-        });
+        collect_terms(&mut sum.masks);
         // A mask that the rest may read becomes part of it.
         let mut rest = sum.rest;
         let mut excess = sum.masks.len().saturating_sub(MOST_MASKS);
-        sum.masks.retain(|(mask, matrix)| {
+        sum.masks.retain(|(mask, _)| {
             let is_absorbed = excess > 0 || sum.rest.meets_dom_of(rules.facts.sets(*mask));
             excess = excess.saturating_sub(1);
             if is_absorbed {
                 rest = rest.join(rules.facts.sets(*mask));
             }
-            !is_absorbed && !matrix.is_zero()
+            !is_absorbed
         });
         Form { rest, ..sum }
     }

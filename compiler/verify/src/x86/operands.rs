@@ -25,9 +25,12 @@ impl Machine<'_> {
     /// `part` is the old and the new value of the bits that are written.
     fn change_lane(&mut self, lane: usize, new: Node, part: [Node; 2], kind: Kind) {
         let (old, writer) = (self.lane(lane), self.state.lanes[lane].writer);
-        // A secret that the caller passed in a register is the caller's doing, until it is moved.
+        // A secret that the caller passed in a register is the caller's doing, until it is moved. To clear
+        // the unspecified half above it does not move it.
         if old != new || writer.is_some() {
-            self.probe(Kind::Value, Storage::Lane(lane), Some(Held { node: old, writer }), new);
+            if writer.is_some() || self.terms.slice(old, 0, 4) != new {
+                self.probe(Kind::Value, Storage::Lane(lane), Some(Held { node: old, writer }), new);
+            }
             self.probe(kind, Storage::Lane(lane), Some(Held { node: part[0], writer }), part[1]);
         }
         if old != new {
