@@ -49,6 +49,8 @@ fn start(limits: DaemonLimits) -> io::Result<(u8, String)> {
     let mut command = Command::new(std::env::current_exe()?);
     command.args(["daemon", "run", "--idle-timeout", &limits.idle_timeout.to_string()]);
     command.args(["--memory-limit", &limits.memory_limit.to_string()]);
+    // mimalloc would give freed pages back after a second, and so between any two edits.
+    command.env("MIMALLOC_PURGE_DELAY", "60000");
     command.current_dir("/").stdin(Stdio::null()).stdout(Stdio::null()).stderr(home.open_log()?);
     // SAFETY: these are bare system calls, which are safe between `fork` and `exec`.
     unsafe {

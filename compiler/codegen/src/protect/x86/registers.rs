@@ -31,7 +31,10 @@ impl Allocator<'_> {
             .zip(temp)
             .and_then(|(plan, temp)| plan.register(temp))
             .filter(|reg| free & reg.bit() != 0);
-        let mut candidates = planned.into_iter().chain(Reg::all_in(choices));
+        // A clean register takes anything, so it is kept for a value that no other will do for.
+        let clean = Reg::all_in(choices).filter(|reg| self.registers[reg.index()].content.is_clean());
+        let clean = clean.fold(0, |set, reg| set | reg.bit());
+        let mut candidates = planned.into_iter().chain(Reg::all_in(choices & !clean)).chain(Reg::all_in(clean));
         match candidates
             .find(|reg| self.may_follow(Medium::Register, self.registers[reg.index()].content, new, Effort::Rules))
         {
