@@ -2,22 +2,28 @@
 //! different files neither cancel nor wait for each other.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use hdd_queries::{Preprocessing, Session, Settings};
 
 const MOST_SESSIONS: usize = 256;
 
-/// The most recently used comes last.
 #[derive(Default)]
-pub struct Sessions(Mutex<Vec<(Key, Arc<Mutex<Session>>)>>);
+pub struct Sessions {
+    /// The most recently used comes last.
+    list: Mutex<Vec<(Key, Arc<Mutex<Session>>)>>,
+    /// The resident size when free memory was last given back.
+    lean_megabytes: AtomicU64,
+}
 
 type Key = (PathBuf, Vec<PathBuf>, Preprocessing);
 
 impl Sessions {
     pub fn get(&self, directory: &Path, files: &[PathBuf], settings: &Settings) -> Arc<Mutex<Session>> {
         let key = (directory.to_owned(), files.to_vec(), settings.preprocessing.clone());
-        let mut sessions = lock(&self.0);
+        let mut sessions = lock(&self.list);
         let session = match sessions.iter().position(|(known, _)| *known == key) {
             Some(index) => sessions.remove(index).1,
             None => Arc::new(Mutex::new(Session::new(directory.to_owned(), settings.clone()))),
@@ -27,17 +33,19 @@ impl Sessions {
     }
 
     pub fn count(&self) -> usize {
-        lock(&self.0).len()
+        lock(&self.list).len()
     }
 
     /// Forgets the oldest sessions until the rest fit. A request that still uses one keeps it until it ends.
     pub fn shrink(&self, limit_megabytes: u64) {
-        // Short of the limit, free pages are kept: getting them back would be a quarter of the next rebuild.
-        if resident_megabytes() > limit_megabytes {
+        // Getting free pages back would be a quarter of the next rebuild, so some are kept.
+        let allowance = (self.lean_megabytes.load(Relaxed) * 3 / 2).min(limit_megabytes);
+        if resident_megabytes() > allowance {
             release_free_memory();
+            self.lean_megabytes.store(resident_megabytes(), Relaxed);
         }
         while self.count() > MOST_SESSIONS || resident_megabytes() > limit_megabytes {
-            let Some(oldest) = lock(&self.0).extract_if(.., |_| true).next() else { return };
+            let Some(oldest) = lock(&self.list).extract_if(.., |_| true).next() else { return };
             drop(oldest);
             release_free_memory();
         }
