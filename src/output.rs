@@ -66,7 +66,7 @@ fn stage(path: &Path, bytes: &[u8]) -> io::Result<Staged> {
     let directory = target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let mut builder = tempfile::Builder::new();
     let temporary = builder.prefix(".hdd-").permissions(Permissions::from_mode(0o666)).tempfile_in(directory);
-    let mut temporary = temporary.map_err(|error| io::Error::from(error.kind()))?;
+    let mut temporary = temporary.map_err(|error| directory.metadata().err().unwrap_or_else(|| error.kind().into()))?;
     temporary.as_file_mut().write_all(bytes)?;
     Ok(Staged::File(temporary, target))
 }

@@ -20,3 +20,8 @@ uint32_t choose_without_branch(uint32_t a, uint32_t b, int c) {
     uint32_t all = -(uint32_t)(c != 0);
     return (a & all) | (b & ~all);
 }
+
+// hdd: shares a[0] ^ a[1]
+uint32_t rand_has_31_bits(const uint32_t a[2]) {
+    return (a[0] ^ rand()) ^ a[1]; //~ unmasked
+}

@@ -45,6 +45,7 @@ impl Lexer<'_> {
         let tokens = Vec::with_capacity(text.len() / 4);
         let mut lexer = Lexer { text, at: 0, flags: LINE_START, tokens, first_of_line: 0, interner: Interner::lock() };
         let open_comment = lexer.lex_all();
+        move_allows_into_conditionals(&mut lexer.tokens);
         (lexer.tokens, open_comment)
     }
 
@@ -155,10 +156,12 @@ impl Lexer<'_> {
     /// Keeps a contract as a token. One that ends a line of code moves to that line's start, so that
     /// every contract precedes what it is about.
     fn comment(&mut self, text_end: usize, length: usize) {
-        let inside = &self.text[self.at + 2..self.at + text_end];
-        let body = inside.trim_start_matches(['/', '*', '!', ' ', '\t', '\r', '\n']);
-        if let Some(clauses) = body.strip_prefix("hdd").and_then(|rest| rest.trim_start_matches(' ').strip_prefix(':'))
-        {
+        let text = self.text;
+        let inside = &text[self.at + 2..self.at + text_end];
+        // A comment that starts with prose may still have clauses, each line of them under its own prefix.
+        let whole = clauses_in(inside);
+        let of_lines = inside.lines().skip(1).filter(|_| whole.is_none()).filter_map(clauses_in);
+        for clauses in whole.into_iter().chain(of_lines) {
             let line = &self.tokens[self.first_of_line..];
             let in_directive = line.first().is_some_and(|first| first.symbol == sym::HASH);
             let after = self.text[self.at + length..].trim_start_matches([' ', '\t']);
@@ -168,7 +171,7 @@ impl Lexer<'_> {
                 flags: if in_directive { AFTER_SPACE } else { LINE_START },
                 length: clauses.len().min(0xffff) as u16,
                 symbol: self.interner.intern(clauses),
-                start: (self.at + text_end - clauses.len()) as u32,
+                start: (clauses.as_ptr().addr() - text.as_ptr().addr()) as u32,
                 origin: 0,
             };
             if line.is_empty() || (ends_line && !in_directive) {
@@ -179,6 +182,27 @@ impl Lexer<'_> {
             }
         }
         self.skip(length);
+    }
+}
+
+/// What follows `hdd:` at the start of a comment's text.
+fn clauses_in(comment: &str) -> Option<&str> {
+    let (word, rest) = comment.trim_start_matches(['/', '*', '!', ' ', '\t', '\r', '\n']).split_at_checked(3)?;
+    rest.trim_start_matches(' ').strip_prefix(':').filter(|_| word.eq_ignore_ascii_case("hdd"))
+}
+
+/// An `allow` above `#if` must go with that group, and not pass to the next statement if the group is skipped.
+fn move_allows_into_conditionals(tokens: &mut [Token]) {
+    for at in 0..tokens.len() {
+        if let [allow, hash, word, rest @ ..] = &tokens[at..]
+            && (allow.kind, hash.symbol) == (Kind::Contract, sym::HASH)
+            && allow.has(LINE_START)
+            && allow.symbol.as_str().trim_start().starts_with("allow")
+            && word.symbol.as_str().starts_with("if")
+        {
+            let length = 3 + rest.iter().take_while(|token| !token.has(LINE_START)).count();
+            tokens[at..at + length].rotate_left(1);
+        }
     }
 }
 

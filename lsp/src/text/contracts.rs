@@ -31,7 +31,8 @@ pub(crate) fn clause_before(document: &Document, offset: usize) -> Option<&str> 
 }
 
 pub(crate) fn has_contract_comment(text: &str) -> bool {
-    memchr::memmem::find_iter(text.as_bytes(), "hdd:").any(|at| comment_before(text, at + "hdd:".len()).is_some())
+    let markers = ["hdd:", "HDD:"].into_iter().flat_map(|marker| memchr::memmem::find_iter(text.as_bytes(), marker));
+    markers.map(|at| at + "hdd:".len()).any(|end| comment_before(text, end).is_some())
 }
 
 /// What stands between `hdd:` and an offset in the same comment.
@@ -41,12 +42,14 @@ fn comment_before(text: &str, offset: usize) -> Option<&str> {
         let start = memchr::memmem::rfind(&text.as_bytes()[..offset], b"/*")?;
         Some(&text[start..offset]).filter(|comment| !comment.contains("*/"))
     };
-    line.find("//").and_then(|start| after_marker(&line[start..])).or_else(|| after_marker(block()?))
+    line.find("//")
+        .and_then(|start| after_marker(&line[start..]))
+        .or_else(|| after_marker(block()?).or_else(|| after_marker(line)))
 }
 
 fn after_marker(comment: &str) -> Option<&str> {
     let body = comment.trim_start_matches(['/', '*', '!', ' ', '\t', '\r', '\n']);
-    body.strip_prefix("hdd")?.trim_start_matches(' ').strip_prefix(':')
+    body.strip_prefix("hdd").or_else(|| body.strip_prefix("HDD"))?.trim_start_matches(' ').strip_prefix(':')
 }
 
 fn undecorated(clause: &str) -> &str {

@@ -1,5 +1,6 @@
 //! Which rule covers a byte. A byte that rules disagree on is covered by none.
 
+use hdd_masking::Class;
 use smallvec::SmallVec;
 
 use super::layout::{Cursor, Scalar, Step};
@@ -74,6 +75,18 @@ impl Contract {
             let scalar = self.layouts.scalar(rule.terms[term].layout, cursor)?;
             Some(Cover { rule: index, term, values, scalar, distribution })
         }))
+    }
+
+    /// A place of each secret, or of its first share, that lies in an object or behind its pointers.
+    pub(crate) fn secrets_within(&self, object: &Object) -> impl Iterator<Item = (Object, i64)> {
+        let rules = self.terms.get(&object.root).into_iter().flatten().filter(|&&(_, term)| term == 0);
+        let secret = rules.map(|&(rule, _)| &self.rules[rule]);
+        secret.filter(|rule| rule.sum.is_some() || rule.distribution.class == Class::Secret).filter_map(move |rule| {
+            let term = &rule.terms[0];
+            let mut places =
+                rule.samples().filter_map(|it| Some(self.layouts.first_byte(term.layout, term.address(&it)?)));
+            places.find(|(holder, _)| holder.path.starts_with(&object.path))
+        })
     }
 
     /// Tries the first places of every rule, and spells the one that is in dispute.

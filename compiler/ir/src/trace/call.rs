@@ -11,7 +11,7 @@ use super::limits::CALL_DEPTH;
 use super::object::{Home, ObjectId};
 use super::value::{Int, Pointer, Val};
 use super::{Frame, Origin, Traced, Tracer, UnitId};
-use crate::cfg::{Call, Callee, Definition, Function, Shape};
+use crate::cfg::{Call, Callee, Definition, Function, Linkage, Shape};
 
 #[derive(Clone)]
 pub(super) struct Resolved {
@@ -101,6 +101,11 @@ impl<'a> Tracer<'a> {
                 Fault::Type,
                 format!("`{}` takes {} arguments, but gets {}", function.name, parameters.len(), arguments.len()),
             );
+        }
+        if function.linkage == Linkage::Weak {
+            let message = format!("`{}` is weak, so the linker may put other code in its place", function.name);
+            let help = "list the file with its strong definition under `sources` in hdd.toml; if there is none, define `weak=unused`";
+            return self.error_with_help(Fault::Unsupported, message, help);
         }
         if self.activations.len() >= CALL_DEPTH {
             let help = "recursion must end on values that are known at compile time";

@@ -12,7 +12,7 @@ use crate::abi::{Location, passing};
 use crate::cfg::{Access, Call, Shape};
 use crate::contract::{Fill, Source};
 
-/// How far into an input of unknown length to look for a secret.
+/// How far into an input of unknown length to look for a secret, besides where the clauses start.
 const UNBOUNDED_LOOKAHEAD: u64 = 256;
 
 /// Library functions that write nothing of the program's but through their arguments.
@@ -46,7 +46,8 @@ impl Tracer<'_> {
         }
         let mut reached = Vec::new();
         for (index, (&shape, &argument)) in (0..).zip(call.signature.parameters.iter().zip(arguments)) {
-            if fill.is_none_or(|fill| fill.pointer != index) && name.as_str() != "free" {
+            let is_own_state = source.is_some() && self.points_past_secrets(argument)?;
+            if fill.is_none_or(|fill| fill.pointer != index) && name.as_str() != "free" && !is_own_state {
                 let may_write = matches!(shape, Shape::Pointer { to_const: false, .. });
                 self.hand_over(name, argument, may_write, &mut reached)?;
             }
@@ -99,7 +100,7 @@ impl Tracer<'_> {
         may_write: bool,
         reached: &mut Vec<(ObjectId, bool)>,
     ) -> Traced<()> {
-        let nodes = match argument {
+        let mut nodes = match argument {
             Val::Word(word) => vec![word.node],
             Val::Choice(choice) => {
                 let choice = self.choices[choice as usize];
@@ -115,20 +116,49 @@ impl Tracer<'_> {
                 self.settle(object)?;
                 let size = self.objects[object].size.unwrap_or(UNBOUNDED_LOOKAHEAD);
                 self.charge(size)?;
+                let behind_pointers = self.fetch_declared_secrets(object)?;
                 let cells = self.pieces(object, 0, size).map(|_| self.contents(object).cells.clone())?;
                 for inner in cells.values().filter_map(|cell| cell.value.filter(|value| value.is_address())) {
                     self.hand_over(name, inner, true, reached)?;
                 }
-                cells.values().filter(|cell| cell.defined != Defined::No).map(|cell| cell.node).collect()
+                let held = cells.values().filter(|cell| cell.defined != Defined::No).map(|cell| cell.node);
+                held.chain(behind_pointers).collect()
             }
             _ => Vec::new(),
         };
+        if let Val::Pointer(Pointer { index: Some(index), .. }) = argument {
+            nodes.push(self.indexes[index as usize].word.node);
+        }
         if let Some(&node) =
             nodes.iter().find(|&&node| self.out.graph.has_secret(node) && !self.is_allowed && !self.is_revealed(node))
         {
             self.report(FindingKind::Escape(name), node);
         }
         Ok(())
+    }
+
+    /// Makes cells for the secrets that clauses place in an input, and returns those behind its pointers.
+    fn fetch_declared_secrets(&mut self, object: ObjectId) -> Traced<Vec<Node>> {
+        let Some(input) = self.objects[object].input.clone() else { return Ok(Vec::new()) };
+        let mut behind_pointers = Vec::new();
+        for (holder, offset) in self.contract.secrets_within(&input) {
+            if holder == input {
+                self.pieces(object, offset, 1)?;
+            } else {
+                behind_pointers.extend(self.inputs.cell(&mut self.out.graph, &holder, offset).map(|cell| cell.node));
+            }
+        }
+        Ok(behind_pointers)
+    }
+
+    /// Whether a source of randomness is given its own state, and not a secret. It is trusted to look no further.
+    fn points_past_secrets(&mut self, argument: Val) -> Traced<bool> {
+        let Val::Pointer(Pointer { object, offset, index: None, .. }) = argument else { return Ok(false) };
+        if self.objects[object].input.is_none() || offset == 0 {
+            return Ok(false);
+        }
+        self.settle(object)?;
+        Ok(self.pieces(object, offset, 1)?.iter().all(|(_, cell)| !self.out.graph.has_secret(cell.node)))
     }
 
     fn is_revealed(&self, node: Node) -> bool {

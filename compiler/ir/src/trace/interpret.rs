@@ -148,7 +148,9 @@ impl Tracer<'_> {
         condition: Word,
         [if_nonzero, if_zero]: [u32; 2],
     ) -> Traced<Option<u32>> {
-        if !self.out.graph.is_public(condition.node) && !self.is_allowed {
+        // `allow` reveals secrets. A branch on masks alone would leave them biased for the code that follows.
+        let graph = &self.out.graph;
+        if !(graph.is_public(condition.node) || self.is_allowed && graph.has_secret(condition.node)) {
             self.report(FindingKind::Branch, condition.node);
         }
         if let Some(is_taken) = self.settle_condition(condition) {

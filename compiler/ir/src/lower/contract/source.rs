@@ -34,7 +34,11 @@ impl Lowerer<'_> {
                     let help = format!("if it writes through a pointer, write `{name}(*out)` or `{name}(out[len])`");
                     return Err(with_help(contract_error(call.span, format!("`{name}` returns no integer")), help));
                 }
-                let max = self.largest(range, ty, class, call)?;
+                let mut max = self.largest(range, ty, class, call)?;
+                // The C library's `rand` never sets the top bit, which so would mask nothing.
+                if name.as_str() == "rand" && ty.is(Type::INT) && !self.defined_functions.contains(&name) {
+                    max = max.min(i32::MAX as u64);
+                }
                 Source { function: self.globals[index].symbol, class, max, fills: fill.map(|(fill, _)| fill) }
             }
             None if is_in_source || declared.is_some() => {
