@@ -120,6 +120,8 @@ impl Server {
         });
         let sent = outcome.map_or(Ok(()), |outcome| Message::Done(outcome).send(stream));
         session.tidy();
+        drop(session);
+        self.sessions.renew_if_bloated(shared);
         sent
     }
 

@@ -9,13 +9,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use hdd_queries::{Preprocessing, Session, Settings};
 
 const MOST_SESSIONS: usize = 256;
+const LEAST_BLOAT_MEGABYTES: u64 = 64;
 
 #[derive(Default)]
 pub struct Sessions {
     /// The most recently used comes last.
     list: Mutex<Vec<(Key, Arc<Mutex<Session>>)>>,
-    /// The resident size when free memory was last given back.
-    lean_megabytes: AtomicU64,
+    /// The resident size once the newest session had its first answer. Zero until then.
+    fresh_megabytes: AtomicU64,
 }
 
 type Key = (PathBuf, Vec<PathBuf>, Preprocessing);
@@ -26,7 +27,10 @@ impl Sessions {
         let mut sessions = lock(&self.list);
         let session = match sessions.iter().position(|(known, _)| *known == key) {
             Some(index) => sessions.remove(index).1,
-            None => Arc::new(Mutex::new(Session::new(directory.to_owned(), settings.clone()))),
+            None => {
+                self.fresh_megabytes.store(0, Relaxed);
+                Arc::new(Mutex::new(Session::new(directory.to_owned(), settings.clone())))
+            }
         };
         sessions.push((key, session.clone()));
         session
@@ -36,13 +40,25 @@ impl Sessions {
         lock(&self.list).len()
     }
 
+    /// Over many edits, what a session keeps gets scattered over pages that are otherwise empty. Nothing can
+    /// be moved, so before the daemon has doubled, the session that was just used starts afresh.
+    pub fn renew_if_bloated(&self, used: Arc<Mutex<Session>>) {
+        let resident = resident_megabytes();
+        match self.fresh_megabytes.load(Relaxed) {
+            0 => self.fresh_megabytes.store(resident, Relaxed),
+            fresh if resident > (fresh * 15 / 8).max(fresh + LEAST_BLOAT_MEGABYTES) => {
+                lock(&self.list).retain(|(_, session)| !Arc::ptr_eq(session, &used));
+                drop(used);
+                release_free_memory();
+            }
+            _ => {}
+        }
+    }
+
     /// Forgets the oldest sessions until the rest fit. A request that still uses one keeps it until it ends.
     pub fn shrink(&self, limit_megabytes: u64) {
-        // Getting free pages back would be a quarter of the next rebuild, so some are kept.
-        let allowance = (self.lean_megabytes.load(Relaxed) * 3 / 2).min(limit_megabytes);
-        if resident_megabytes() > allowance {
+        if resident_megabytes() > limit_megabytes {
             release_free_memory();
-            self.lean_megabytes.store(resident_megabytes(), Relaxed);
         }
         while self.count() > MOST_SESSIONS || resident_megabytes() > limit_megabytes {
             let Some(oldest) = lock(&self.list).extract_if(.., |_| true).next() else { return };
