@@ -51,7 +51,8 @@ def code(hdd: Path, programs: Sequence[Program]) -> None:
             sizes = [ratio(built[0].size, other.size) for other in built[1:3]]
             yield program.name, f"{built[0].nanoseconds:,.1f}", *(ratio(it, 1) for it in times), built[0].size, *sizes
         means = [ratio(statistics.geometric_mean(column), 1) for column in zip(*of_ciphers, strict=True)]
-        yield "full ciphers, geometric mean", "", *means, "", "", ""
+        if means:
+            yield "full ciphers, geometric mean", "", *means, "", "", ""
 
     header = ["program", "ns", "to unmitigated", "to gcc", "to clang", "to gcc, with BMI"]
     print_table("Run time and code size", [*header, "bytes", "to unmitigated", "to gcc"], rows())
