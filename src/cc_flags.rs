@@ -97,7 +97,7 @@ const WITH_BMI: [&str; 22] = [
     "znver",
 ];
 
-/// Leaves the commands other than `check`, `build` and `explain` as they are.
+/// Leaves the commands that read no C as they are.
 pub fn translate(words: &[OsString]) -> Result<Vec<OsString>, String> {
     let Some(command) =
         words.get(1).filter(|command| ["check", "build", "explain", "verify"].iter().any(|it| command == it))

@@ -1,19 +1,16 @@
 //! Calls to code that is not traced: sources of randomness, the allocator, and unknown functions.
 
-use hdd_masking::{Bound, Class, Expr, Node, Op, Width};
+use hdd_masking::{Bound, Class, Node, Op, Width};
 use hdd_syntax::{Fault, Symbol};
 
 use super::access::plain;
 use super::cells::{Cell, Defined};
 use super::object::{Home, ObjectId, ObjectInfo};
 use super::value::{Int, Pointer, Val, Word};
-use super::{Action, FindingKind, Foreign, Role, Traced, Tracer, UnitId};
+use super::{Action, Foreign, Role, Traced, Tracer, UnitId};
 use crate::abi::{Location, passing};
 use crate::cfg::{Access, Call, Shape};
 use crate::contract::{Fill, Source};
-
-/// How far into an input of unknown length to look for a secret, besides where the clauses start.
-const UNBOUNDED_LOOKAHEAD: u64 = 256;
 
 /// Library functions that write nothing of the program's but through their arguments.
 const SELF_CONTAINED: [&str; 12] = [
@@ -90,79 +87,6 @@ impl Tracer<'_> {
             format!("the result of `{name}` is used, but hdd has neither its code nor a clause for it"),
             format!("declare `random {name}()` or `public {name}()`, or list the file that defines it under `sources` in hdd.toml"),
         )
-    }
-
-    /// Reports what foreign code can see of the secrets through an argument, and lists the objects it reaches.
-    fn hand_over(
-        &mut self,
-        name: Symbol,
-        argument: Val,
-        may_write: bool,
-        reached: &mut Vec<(ObjectId, bool)>,
-    ) -> Traced<()> {
-        let mut nodes = match argument {
-            Val::Word(word) => vec![word.node],
-            Val::Choice(choice) => {
-                let choice = self.choices[choice as usize];
-                self.hand_over(name, choice.then, may_write, reached)?;
-                return self.hand_over(name, choice.otherwise, may_write, reached);
-            }
-            Val::Pointer(Pointer { object, .. }) if !self.objects[object].is_read_only || self.has_clause(object) => {
-                let may_write = may_write && !self.objects[object].is_read_only;
-                if reached.contains(&(object, may_write)) {
-                    return Ok(());
-                }
-                reached.push((object, may_write));
-                self.settle(object)?;
-                let size = self.objects[object].size.unwrap_or(UNBOUNDED_LOOKAHEAD);
-                self.charge(size)?;
-                let behind_pointers = self.fetch_declared_secrets(object)?;
-                let cells = self.pieces(object, 0, size).map(|_| self.contents(object).cells.clone())?;
-                for inner in cells.values().filter_map(|cell| cell.value.filter(|value| value.is_address())) {
-                    self.hand_over(name, inner, true, reached)?;
-                }
-                let held = cells.values().filter(|cell| cell.defined != Defined::No).map(|cell| cell.node);
-                held.chain(behind_pointers).collect()
-            }
-            _ => Vec::new(),
-        };
-        if let Val::Pointer(Pointer { index: Some(index), .. }) = argument {
-            nodes.push(self.indexes[index as usize].word.node);
-        }
-        if let Some(&node) =
-            nodes.iter().find(|&&node| self.out.graph.has_secret(node) && !self.is_allowed && !self.is_revealed(node))
-        {
-            self.report(FindingKind::Escape(name), node);
-        }
-        Ok(())
-    }
-
-    /// Makes cells for the secrets that clauses place in an input, and returns those behind its pointers.
-    fn fetch_declared_secrets(&mut self, object: ObjectId) -> Traced<Vec<Node>> {
-        let Some(input) = self.objects[object].input.clone() else { return Ok(Vec::new()) };
-        let mut behind_pointers = Vec::new();
-        for (holder, offset) in self.contract.secrets_within(&input) {
-            if holder == input {
-                self.pieces(object, offset, 1)?;
-            } else {
-                behind_pointers.extend(self.inputs.cell(&mut self.out.graph, &holder, offset).map(|cell| cell.node));
-            }
-        }
-        Ok(behind_pointers)
-    }
-
-    /// Whether a source of randomness is given its own state, and not a secret. It is trusted to look no further.
-    fn points_past_secrets(&mut self, argument: Val) -> Traced<bool> {
-        let Val::Pointer(Pointer { object, offset, index: None, .. }) = argument else { return Ok(false) };
-        if self.objects[object].input.is_none() || offset == 0 {
-            return Ok(false);
-        }
-        self.settle(object)?;
-        Ok(self.pieces(object, offset, 1)?.iter().all(|(_, cell)| !self.out.graph.has_secret(cell.node)))
-    }
-
-    fn is_revealed(&self, node: Node) -> bool {
-        matches!(self.out.graph.expr(node), Expr::Reveal(_))
     }
 
     /// Unknown code may change any memory that it can reach, so what was public there is no longer known.

@@ -13,6 +13,7 @@ mod feasible;
 mod flow;
 mod foreign;
 mod fork;
+mod handover;
 mod indexed;
 mod interpret;
 pub mod limits;
