@@ -63,6 +63,12 @@ impl Extractor<'_> {
             let wire = wire.unwrap_or_else(|| builder.var(node, role_of(node, graph, |node| rules.is_safe(node))));
             builder.wires.insert(node, wire);
         }
+        if let [old, new] = *roots
+            && fates.first() == Some(&(new, Fate::Expanded))
+            && builder.push_flipped_bits(old, new).is_some()
+        {
+            return builder.cone;
+        }
         let mut sum = builder.push(Gate::Const(0));
         for &root in roots {
             let root = builder.wire(root);
@@ -132,6 +138,17 @@ struct ConeBuilder<'a> {
 }
 
 impl ConeBuilder<'_> {
+    /// Spells `a ^ (a & b)` as `a & ~b`, and `a ^ (a | b)` as `~a & b`. Each mask is then read as often as in the value.
+    fn push_flipped_bits(&mut self, old: Node, new: Node) -> Option<Wire> {
+        let Expr::Binary(op @ (Op::And | Op::Or), width, left, right) = self.graph.expr(new) else { return None };
+        let (_, other) = [(left, right), (right, left)].into_iter().find(|&(own, _)| own == old)?;
+        (self.graph.bound(old).bits <= width.mask()).then_some(())?;
+        let [kept, inverted] = if op == Op::And { [old, other] } else { [other, old] }.map(|node| self.wire(node));
+        let ones = self.push(Gate::Const(width.mask()));
+        let inverted = self.push(Gate::Binary(Op::Xor, width, inverted, ones));
+        Some(self.push(Gate::Binary(Op::And, width, kept, inverted)))
+    }
+
     fn var(&mut self, node: Node, role: Role) -> Wire {
         self.cone.origins.push(node);
         self.push(Gate::Var(Var { name: self.cone.origins.len() - 1, role, bound: self.graph.bound(node).widened() }))
