@@ -109,6 +109,11 @@ codes! {
     HdSingle "hd-single" 0 "An instruction would leak by overwriting its own operand.",
     HdDouble "hd-double" 0 "A value would leak by overwriting an earlier one.",
     Unprotected "unprotected" 0 "A function with no contract was compiled with no protection.",
+    UnusedAllow "unused-allow" 0 "An `allow` lets nothing through.",
+    WideAllow "wide-allow" 0 "One `allow` lets through unrelated unmaskings.",
+    UnusedContract "unused-contract" 0 "A clause reaches no definition.",
+    Ignored "ignored" 0 "An attribute, a pragma or a flag has no effect in hdd.",
+    Hazard "hazard" 0 "Code or a contract may not mean what it seems to.",
     Syntax "syntax" 2 "The text does not parse.",
     Type "type" 2 "The program breaks a rule of C.",
     Contract "contract" 2 "A contract is wrong, or does not cover an input.",
@@ -140,6 +145,9 @@ impl From<Fault> for Code {
             Fault::Contract => Code::Contract,
             Fault::Unsupported => Code::Unsupported,
             Fault::Limit => Code::Limit,
+            Fault::Ignored => Code::Ignored,
+            Fault::UnusedContract => Code::UnusedContract,
+            Fault::Hazard => Code::Hazard,
         }
     }
 }

@@ -14,7 +14,7 @@ pub struct Passing {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Location {
-    /// One register for each eight bytes.
+    /// One register for each eight bytes, but none for eight bytes of padding.
     Registers { first: u8, count: u8 },
     /// From the first stack argument.
     Stack(u64),
@@ -44,7 +44,7 @@ pub fn passing(signature: &Signature) -> Passing {
 /// `None` for what always travels in memory.
 pub fn register_count(shape: Shape) -> Option<u8> {
     match shape {
-        Shape::Aggregate { size, is_packed, .. } => (size <= 16 && !is_packed).then(|| size.div_ceil(8) as u8),
+        Shape::Aggregate { registers, .. } => registers,
         _ => Some(1),
     }
 }

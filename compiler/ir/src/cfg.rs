@@ -27,8 +27,16 @@ pub struct Function {
     pub slots: Vec<Slot>,
     /// Starts at the first instruction and never runs past the last.
     pub body: Vec<Inst>,
-    /// The instructions under an `allow` clause.
-    pub allowed: Vec<std::ops::Range<u32>>,
+    /// A statement comes before those that enclose it.
+    pub allowed: Vec<Allowed>,
+}
+
+/// The instructions of a statement under an `allow` clause.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Allowed {
+    pub range: std::ops::Range<u32>,
+    /// An index into [`crate::lower::Item::allow_spans`].
+    pub clause: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -58,11 +66,12 @@ pub enum Shape {
         is_restrict: bool,
         to_const: bool,
     },
-    /// A struct or union. `is_packed`: some member is misaligned, so it never travels in registers.
+    /// A struct or union. Its first `registers` words travel in registers, and the rest of it is padding. `None`
+    /// if it always travels in memory.
     Aggregate {
         size: u64,
         align: u32,
-        is_packed: bool,
+        registers: Option<u8>,
     },
 }
 
@@ -144,6 +153,8 @@ pub enum Inst {
         to: Operand,
         from: Operand,
         size: Operand,
+        /// Of the target, and of the source.
+        is_volatile: [bool; 2],
     },
     FillMemory {
         to: Operand,
@@ -151,6 +162,8 @@ pub enum Inst {
         size: Operand,
     },
     Call(Box<Call>),
+    /// An `asm` that clobbers memory: what others can reach may have changed, and must be read again.
+    Barrier,
     /// Records that `value` was just assigned to a named integer variable. Computes nothing.
     Name {
         name: Symbol,
@@ -175,8 +188,9 @@ pub struct Access {
     pub width: Width,
     pub is_pointer: bool,
     pub is_volatile: bool,
-    /// A load whose other bits a bit-field store writes back, so they may be uninitialised.
-    pub is_partial: bool,
+    /// The bits that the program reads or sets. The others belong to neighbouring bit-fields, and may be
+    /// uninitialised: a load only carries them along, and a store writes back what they were.
+    pub bits: u64,
 }
 
 #[derive(Debug, PartialEq, Eq)]

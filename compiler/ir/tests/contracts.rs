@@ -227,7 +227,7 @@ fn functions_can_be_sources() {
                   void helper(void) {}
                   // hdd:
                   void f(void) {}";
-    let of = |name, class, max, fills| Source { function: Symbol::new(name), class, max, fills };
+    let of = |name, class, max, fills| Source { function: Symbol::new(name), class, max, range: None, fills };
     let fill = |width, count_argument, factor| Some(Fill { pointer: 0, width, count_argument, factor });
     let expected = [
         of("rand32", Class::Random, 9, None),

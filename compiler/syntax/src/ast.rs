@@ -207,8 +207,8 @@ pub enum Stmt {
     Continue(Span),
     Return(Option<Expr>, Span),
     Assembly(Box<Assembly>),
-    /// A statement under `hdd: allow`.
-    Allowed(Box<Stmt>),
+    /// A statement under `hdd: allow`, and the keyword of that clause.
+    Allowed(Box<Stmt>, Span),
     /// Statements of the enclosing block that were parsed apart: an index into [`crate::Unit::runs`].
     Run(usize),
 }

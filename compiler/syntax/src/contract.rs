@@ -1,12 +1,14 @@
 //! The clauses of `hdd:` comments and of `hdd.toml`. Their operands are C expressions.
 
 use crate::Span;
-use crate::ast::{Expr, ExprKind};
+use crate::ast::{Expr, ExprKind, Name};
 use crate::lexer::lex;
 use crate::sym;
 use crate::token::{Kind, Token};
 
 pub const KEYWORDS: [&str; 7] = ["secret", "public", "random", "shares", "alias", "fix", "allow"];
+
+pub const MISPLACED_ALLOW: &str = "`allow` must be on or above a statement, or name a function: `allow f() REASON`";
 
 /// One item of a comma-separated list: `secret a, b` is two clauses.
 #[derive(Debug)]
@@ -24,10 +26,21 @@ pub enum ClauseKind {
     /// Here and in `Random`: an input, or a call that stands for every call of that function.
     Public(Expr, Option<Range>),
     Random(Expr, Option<Range>),
+    /// `random each`: every read gives a fresh value.
+    RandomEach(Expr, Option<Range>),
     Shares(Expr),
     Alias(Expr, Expr),
     Fix(Expr, Expr),
-    Allow,
+    /// On a statement, the calls that it seems to name are only the start of its reason.
+    Allow(Option<AllowedCalls>),
+}
+
+/// `allow callee() REASON`, or `allow callee() in caller() REASON`.
+#[derive(Debug)]
+pub struct AllowedCalls {
+    pub callee: Name,
+    pub caller: Option<Name>,
+    pub has_reason: bool,
 }
 
 /// `in first..=last`, or `in first..end`.
@@ -43,6 +56,26 @@ impl Clause {
     pub fn is_about_calls(&self) -> bool {
         use ClauseKind::{Public, Random};
         matches!(&self.kind, Random(operand, _) | Public(operand, _) if matches!(operand.kind, ExprKind::Call(..)))
+    }
+
+    /// The first parameter, global or function that the clause describes.
+    pub fn subject(&self) -> Option<Name> {
+        use ClauseKind::*;
+        let mut expr = match &self.kind {
+            Secret(expr) | Public(expr, _) | Random(expr, _) | RandomEach(expr, _) | Shares(expr) => expr,
+            Alias(expr, _) | Fix(expr, _) => expr,
+            Empty | Invalid | Allow(_) => return None,
+        };
+        loop {
+            expr = match &expr.kind {
+                &ExprKind::Name(symbol) => return Some(Name { symbol, span: expr.span }),
+                ExprKind::Call(callee, _) if self.is_about_calls() => callee,
+                ExprKind::Call(_, arguments) => arguments.first()?,
+                ExprKind::Unary(_, inner) | ExprKind::Member(inner, _) | ExprKind::Cast(_, inner) => inner,
+                ExprKind::Binary(_, operands) | ExprKind::Index(operands) => &operands[0],
+                _ => return None,
+            };
+        }
     }
 }
 
@@ -67,14 +100,11 @@ pub(crate) fn lex_clauses(text: &str, start: u32) -> Vec<Vec<Token>> {
                 Some(clause) if continues => clause.extend(tokens),
                 // The reason is prose: one token stands for it, up to the comment's end.
                 _ if first.symbol.as_str() == "allow" => {
-                    let reason = text.get((first.span().end - start) as usize..).unwrap_or_default().trim();
-                    let has_reason = !reason.trim_matches(['*', ' ']).is_empty();
-                    clauses.push(
-                        [*first]
-                            .into_iter()
-                            .chain(has_reason.then(|| first.respelt(Kind::String, sym::EMPTY)))
-                            .collect(),
-                    );
+                    let (functions, last) = allowed_functions(tokens);
+                    let reason = text.get((last.span().end - start) as usize..).unwrap_or_default();
+                    let has_reason = reason.chars().any(|it| it != '*' && !it.is_whitespace());
+                    let reason = has_reason.then(|| first.respelt(Kind::String, sym::EMPTY));
+                    clauses.push([*first].into_iter().chain(functions).chain(reason).collect());
                     return clauses;
                 }
                 _ => clauses.push(tokens.to_vec()),
@@ -87,4 +117,19 @@ pub(crate) fn lex_clauses(text: &str, start: u32) -> Vec<Vec<Token>> {
         clauses.push(vec![Token::marker(Kind::Contract, start)]);
     }
     clauses
+}
+
+/// The names in `allow callee() in caller()`, as far as the clause has that form, and the last token of the form.
+fn allowed_functions(clause: &[Token]) -> (Vec<Token>, Token) {
+    let call_at = |at: usize| match clause.get(at..at + 3)? {
+        &[name, open, close] if (name.kind, open.symbol, close.symbol) == (Kind::Word, sym::LPAREN, sym::RPAREN) => {
+            Some((name, close))
+        }
+        _ => None,
+    };
+    match (call_at(1), call_at(5).filter(|_| clause[4].symbol.as_str() == "in")) {
+        (Some((callee, _)), Some((caller, last))) => (vec![callee, caller], last),
+        (Some((callee, last)), None) => (vec![callee], last),
+        (None, _) => (Vec::new(), clause[0]),
+    }
 }

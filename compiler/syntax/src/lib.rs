@@ -23,6 +23,7 @@ mod unit;
 pub use chunk::{Chunk, split_into_chunks};
 pub use encoding::decode;
 pub use headers::builtin_header;
+pub use preprocess::Pragmas;
 pub use problem::{Fault, Problem, did_you_mean, is_typo};
 pub use source::{Place, SourceFile, SourceMap, Span};
 pub use symbol::{Symbol, sym};

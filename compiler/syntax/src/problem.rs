@@ -2,7 +2,7 @@
 
 use crate::Span;
 
-/// The kinds of bad input.
+/// The kinds of bad input, and then of what only earns a warning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Fault {
     Syntax,
@@ -10,6 +10,12 @@ pub enum Fault {
     Contract,
     Unsupported,
     Limit,
+    /// An attribute or a pragma that hdd does not act on.
+    Ignored,
+    /// A clause that reaches no definition.
+    UnusedContract,
+    /// Code or a contract that is legal, but may not mean what it seems to.
+    Hazard,
 }
 
 /// One fault. Later stages locate it by something more stable than a [`Span`].

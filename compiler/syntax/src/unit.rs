@@ -5,11 +5,14 @@ use std::sync::Arc;
 
 use crate::ast::{Item, NameUses, Stmt};
 use crate::contract::Clause;
-use crate::preprocess::{Macros, expand_chunk, preprocess};
+use crate::preprocess::{Macros, Pragmas, expand_chunk, preprocess};
 use crate::{Chunk, Place, Problem, SourceFile, SourceMap, Symbol, builtin_header, limits, parse};
 
 pub struct Unit {
     pub items: Vec<Item>,
+    /// For each item, how many tokens come before it.
+    pub item_starts: Vec<usize>,
+    pub pragmas: Pragmas,
     /// Clauses that stand above no function, and those about calls wherever they stand.
     pub file_clauses: Vec<Clause>,
     /// The clauses that were given apart from the source, in their order. One that does not parse gives none.
@@ -17,6 +20,7 @@ pub struct Unit {
     /// Each run with the offset that its spans count from.
     pub runs: Vec<(u32, Arc<Run>)>,
     pub problems: Vec<Problem>,
+    pub warnings: Vec<Problem>,
     pub map: SourceMap,
 }
 
@@ -25,6 +29,7 @@ pub struct Run {
     pub statements: Vec<Stmt>,
     pub names: NameUses,
     pub problems: Vec<Problem>,
+    pub warnings: Vec<Problem>,
 }
 
 /// Everything that the parse of a run depends on. It holds no positions in the file.
@@ -112,8 +117,14 @@ pub fn parse_unit(
             outside.map(|tokens| parse::clauses(tokens, &mut parsed.typedefs, &mut clause_problems)).collect();
         problems.extend(clause_problems.into_iter().filter(|_| !preprocessed.was_cut_short));
         problems.truncate(limits::REPORTED_PROBLEMS);
-        let (items, file_clauses, map) = (parsed.items, parsed.file_clauses, preprocessed.map);
-        Some(Unit { items, file_clauses, outside_clauses, runs, problems, map })
+        let mut warnings = preprocessed.warnings;
+        warnings.extend(parsed.warnings);
+        for (base, run) in &runs {
+            warnings.extend(run.warnings.iter().map(|warning| warning.clone().relocate(|at| at.shifted(*base))));
+        }
+        let parse::ParsedUnit { items, item_starts, file_clauses, .. } = parsed;
+        let (pragmas, map) = (preprocessed.pragmas, preprocessed.map);
+        Some(Unit { items, item_starts, pragmas, file_clauses, outside_clauses, runs, problems, warnings, map })
     };
     attempt(true).or_else(|| attempt(false)).expect("only a run can make an attempt fail")
 }

@@ -5,7 +5,6 @@
 
 use std::collections::BTreeSet;
 
-use hdd_ir::abi::passing;
 use hdd_ir::cfg::Shape;
 use hdd_masking::Node;
 use rustc_hash::FxHashMap;
@@ -67,7 +66,7 @@ impl Machine<'_> {
     /// After the return: the scratch registers, and the stack, that the entry has left shares or masks in.
     pub fn leftovers(&mut self) -> Vec<String> {
         let result_words = match self.task.signature.result {
-            Some(Shape::Aggregate { size, .. }) if !passing(self.task.signature).returns_in_memory => size.div_ceil(8),
+            Some(Shape::Aggregate { registers: Some(count), .. }) => u64::from(count),
             result => result.is_some().into(),
         };
         let is_scratch =

@@ -66,6 +66,7 @@ impl Machine<'_> {
         for ((&shape, &target), location) in self.task.signature.parameters.iter().zip(targets).zip(passing.parameters)
         {
             let size = if let Shape::Aggregate { size, .. } = shape { size } else { 8 };
+            let size = if let Location::Registers { count, .. } = location { 8 * u64::from(count) } else { size };
             self.charge(size)?;
             for index in 0..size.div_ceil(8) {
                 let word = self.argument_word(target, shape, 8 * index)?;

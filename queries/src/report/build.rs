@@ -79,6 +79,7 @@ impl<'db> Builder<'db, '_> {
         if self.report.diagnostics.is_empty() {
             self.report.diagnostics = input_faults::misspelt_entries(db, key, false);
         }
+        self.report.diagnostics.extend(input_faults::warnings(db, key));
         let chosen = choose_entries(db, key, &options.entries, &mut self.report);
         prefetch(db, &chosen, |db, &entry| analysis::prepare(db, entry, PairSearch::None));
         let plan = Plan::new(db, key, &chosen, !options.entries.is_empty(), &mut self.report.diagnostics);

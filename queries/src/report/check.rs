@@ -60,6 +60,7 @@ pub(crate) fn report<'db>(db: &'db dyn Db, key: UnitKey<'db>, options: CheckOpti
             ));
         }
     }
+    report.diagnostics.extend(input_faults::warnings(db, key));
     report.drop_repeats();
     Arc::new(report)
 }

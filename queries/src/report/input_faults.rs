@@ -44,6 +44,13 @@ pub(super) fn of_unit(db: &dyn Db, key: UnitKey<'_>) -> Vec<Diagnostic> {
     problems.map(|problem| located(problem, &unit.map, problem.at)).collect()
 }
 
+/// What the front end warns of in a unit.
+pub(super) fn warnings(db: &dyn Db, key: UnitKey<'_>) -> Vec<Diagnostic> {
+    let unit = unit(db, key);
+    let warnings = unit.warnings.iter().chain(&lower(db, key).warnings).take(limits::REPORTED_PROBLEMS);
+    warnings.map(|warning| located(warning, &unit.map, warning.at)).collect()
+}
+
 /// Whether a later stage's fault may only follow from text that the parser skipped.
 pub(super) fn is_echo(db: &dyn Db, key: UnitKey<'_>, fault: Fault) -> bool {
     matches!(fault, Fault::Syntax | Fault::Type) && unit(db, key).problems.iter().any(|it| it.fault != Fault::Contract)

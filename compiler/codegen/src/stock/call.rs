@@ -43,9 +43,9 @@ impl Translator<'_> {
         self.result_address = passing.returns_in_memory.then_some(registers[0]);
         for ((&shape, location), number) in signature.parameters.iter().zip(passing.parameters).zip(0..) {
             let value = match (location, shape) {
-                (Location::Registers { first, .. }, Shape::Aggregate { size, align, .. }) => {
+                (Location::Registers { first, count }, Shape::Aggregate { size, align, .. }) => {
                     let copy = self.temporary(size, align);
-                    self.store_words(&registers[first.into()..], copy, size);
+                    self.store_words(&registers[first.into()..], copy, size.min(8 * u64::from(count)));
                     copy
                 }
                 (Location::Registers { first, .. }, _) => {
@@ -70,7 +70,7 @@ impl Translator<'_> {
                 vec![address]
             }
             (_, _, Some(address)) => vec![address],
-            (Some(value), Some(shape), None) => self.words(value, shape),
+            (Some(value), Some(shape), None) => self.register_words(value, shape),
             _ => vec![self.constant(0); result_words(signature)],
         };
         self.free_heap();
@@ -89,14 +89,14 @@ impl Translator<'_> {
         {
             let value = self.read(operand);
             match location {
-                Location::Registers { .. } => arguments.registers.extend(self.words(value, shape)),
+                Location::Registers { .. } => arguments.registers.extend(self.register_words(value, shape)),
                 Location::Stack(offset) => self.push_argument(&mut arguments, offset, value, shape),
             }
         }
         let results = self.emit_call(call.callee, call.signature.is_variadic, arguments, result_words(&call.signature));
         match (call.signature.result, result_address, call.result) {
             (Some(Shape::Aggregate { size, .. }), Some(address), _) if !passing.returns_in_memory => {
-                self.store_words(&results, address, size);
+                self.store_words(&results, address, size.min(8 * results.len() as u64));
             }
             (Some(shape @ (Shape::Integer { .. } | Shape::Pointer { .. })), _, Some(to)) => {
                 let result = self.widen(results[0], width(shape), false);
@@ -110,6 +110,13 @@ impl Translator<'_> {
     pub fn call_library(&mut self, name: &str, words: &[Value]) -> Value {
         let arguments = Arguments { registers: words.to_vec(), ..Arguments::default() };
         self.emit_call(Callee::Direct(Symbol::new(name)), false, arguments, 1)[0]
+    }
+
+    /// Padding at the end of an aggregate gets no register.
+    fn register_words(&mut self, value: Value, shape: Shape) -> Vec<Value> {
+        let mut words = self.words(value, shape);
+        words.truncate(abi::register_count(shape).unwrap_or(0).into());
+        words
     }
 
     /// Narrow integers are extended, which the ABI does not promise and clang relies on.

@@ -63,7 +63,9 @@ fn visit_operands(inst: &Inst, mut read: impl FnMut(Operand)) -> Option<Reg> {
             (&[], Some(to))
         }
         Inst::Store { address, value, .. } => (&[address, value], None),
-        Inst::CopyMemory { to, from, size } | Inst::FillMemory { to, byte: from, size } => (&[to, from, size], None),
+        Inst::CopyMemory { to, from, size, .. } | Inst::FillMemory { to, byte: from, size } => {
+            (&[to, from, size], None)
+        }
         Inst::Branch { condition: operand, .. } | Inst::Return(Some(operand)) => (&[operand], None),
         Inst::Call(ref call) => {
             if let Callee::Indirect(address) = call.callee {
@@ -73,6 +75,7 @@ fn visit_operands(inst: &Inst, mut read: impl FnMut(Operand)) -> Option<Reg> {
             (&call.arguments, call.result)
         }
         Inst::ForgetSlot { .. }
+        | Inst::Barrier
         | Inst::Name { .. }
         | Inst::Jump(_)
         | Inst::Return(None)

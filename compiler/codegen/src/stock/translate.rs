@@ -144,7 +144,7 @@ impl Translator<'_> {
                     self.store(access.width, value, address, 0);
                 }
             }
-            Inst::CopyMemory { to, from, size } => {
+            Inst::CopyMemory { to, from, size, .. } => {
                 let (to, from) = (self.read(to), self.read(from));
                 self.copy_memory(to, from, size);
             }

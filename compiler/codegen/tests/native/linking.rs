@@ -145,5 +145,5 @@ fn data(name: &str, size: u64, bytes: &[u8]) -> Data {
 }
 
 fn word_access() -> Access {
-    Access { width: Width::W64, is_pointer: false, is_volatile: false, is_partial: false }
+    Access { width: Width::W64, is_pointer: false, is_volatile: false, bits: u64::MAX }
 }

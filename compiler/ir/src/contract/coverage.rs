@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::layout::{Cursor, Scalar, Step};
 use super::rule::{Distribution, Rule, Values};
-use super::{Contract, Object};
+use super::{Contract, Object, Pin};
 
 /// The values of index variables that are tried for one byte.
 const FUEL_PER_BYTE: u32 = 1 << 14;
@@ -19,6 +19,8 @@ pub(super) struct Cover {
     pub scalar: Scalar,
     /// `None` for a first share, which follows from the others.
     pub distribution: Option<Distribution>,
+    /// Whether any of the rules that cover it is a sum.
+    pub is_share: bool,
 }
 
 /// Two rules, or one rule twice.
@@ -35,12 +37,13 @@ impl Contract {
             let mut fuel = FUEL_PER_BYTE;
             let cover = self.cover_by(rule, term, Cursor::new(object, offset), &mut fuel);
             *spent = spent.saturating_add(1 + FUEL_PER_BYTE - fuel);
-            match (&found, cover?) {
+            match (&mut found, cover?) {
                 (Some(first), Some(second)) => {
                     let agree = (first.scalar, first.distribution) == (second.scalar, second.distribution);
                     if !agree || first.distribution.is_none() {
                         return Err(Conflict(first.rule, second.rule));
                     }
+                    first.is_share |= second.is_share;
                 }
                 (None, cover) => found = cover,
                 (_, None) => {}
@@ -73,8 +76,33 @@ impl Contract {
         let distribution = (!is_first_share).then_some(rule.distribution);
         Ok(solutions.pop().and_then(|values| {
             let scalar = self.layouts.scalar(rule.terms[term].layout, cursor)?;
-            Some(Cover { rule: index, term, values, scalar, distribution })
+            Some(Cover { rule: index, term, values, scalar, distribution, is_share: rule.sum.is_some() })
         }))
+    }
+
+    /// Whether a `public` clause names a byte or something that holds it, be it a pointer or padding.
+    pub fn is_declared_public(&self, object: &Object, offset: i64) -> bool {
+        let holds = |&(rule, term): &(usize, usize)| {
+            let (rule, mut cursor, mut equations) = (&self.rules[rule], Cursor::new(object, offset), Vec::new());
+            let leads_there = rule.terms[term].steps.iter().all(|(step, subscript)| {
+                let index = cursor.take(*step);
+                equations.extend(index.filter(|_| matches!(step, Step::Index(_))).map(|index| (subscript, index)));
+                index.is_some()
+            });
+            rule.distribution.class == Class::Public
+                && leads_there
+                && self.layouts.holds(rule.terms[term].layout, cursor)
+                && !rule.solve(&equations, 1, &mut { FUEL_PER_BYTE }).is_empty()
+        };
+        self.terms.get(&object.root).into_iter().flatten().any(holds)
+    }
+
+    /// The clause of a pin whose place another clause says is not public.
+    pub(crate) fn find_disputed_pin(&self) -> Option<&Pin> {
+        self.pins.iter().find(|pin| {
+            let cover = self.cover(&pin.object, pin.offset).ok().flatten();
+            cover.is_some_and(|cover| cover.distribution.is_none_or(|it| it.class != Class::Public))
+        })
     }
 
     /// A place of each secret, or of its first share, that lies in an object or behind its pointers.

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::coverage::Cover;
 use super::rule::{Distribution, Rule, Sum, Values};
-use super::{Contract, InputCell, Object};
+use super::{Contract, InputCell, Object, Pin, Pinned};
 
 /// The input nodes of one run of an entry, made as they are asked for.
 pub struct Inputs<'c> {
@@ -37,8 +37,24 @@ impl<'c> Inputs<'c> {
     /// The scalar that holds a byte, the same each time it is asked for. `None` if no clause covers
     /// it, and for pointers, which are public and need no clause.
     pub fn cell(&mut self, graph: &mut Graph, object: &Object, offset: i64) -> Option<InputCell> {
+        if let Some(&Pin { offset, content: Pinned::Integer(width, value), .. }) = self.contract.pin(object, offset) {
+            let cell =
+                || InputCell { range: Some((value, value)), ..InputCell::plain(offset, width, graph.constant(value)) };
+            return Some(*self.cells.entry((object.clone(), offset)).or_insert_with(cell));
+        }
         let cover = self.contract.cover(object, offset).ok()??;
         self.covered_cell(graph, object, cover)
+    }
+
+    /// The same scalar after it has changed: a new value under its clause. `None` unless that clause is
+    /// `public`, `fix` or `random each`.
+    pub fn redraw(&mut self, graph: &mut Graph, object: &Object, offset: i64) -> Option<InputCell> {
+        if self.contract.pin(object, offset).is_some() {
+            return self.cell(graph, object, offset);
+        }
+        let cover = self.contract.cover(object, offset).ok()??;
+        cover.distribution.filter(|it| it.class == Class::Public || it.is_fresh_on_each_read)?;
+        self.new_cell(graph, object, cover)
     }
 
     pub fn into_names(self) -> InputNames {
@@ -46,20 +62,26 @@ impl<'c> Inputs<'c> {
     }
 
     fn covered_cell(&mut self, graph: &mut Graph, object: &Object, cover: Cover) -> Option<InputCell> {
-        let (offset, width) = (cover.scalar.offset, cover.scalar.width);
-        let key = (object.clone(), offset);
+        let key = (object.clone(), cover.scalar.offset);
         if let Some(&cell) = self.cells.get(&key) {
             return Some(cell);
         }
+        let cell = self.new_cell(graph, object, cover)?;
+        self.cells.insert(key, cell);
+        Some(cell)
+    }
+
+    fn new_cell(&mut self, graph: &mut Graph, object: &Object, cover: Cover) -> Option<InputCell> {
+        let (offset, width) = (cover.scalar.offset, cover.scalar.width);
         let node = match cover.distribution {
-            Some(Distribution { class, range: None }) => graph.input(class, cover.scalar.max),
-            Some(Distribution { class: Class::Random, range: Some((first @ 1.., last)) }) => {
+            Some(Distribution { class, range: None, .. }) => graph.input(class, cover.scalar.max),
+            Some(Distribution { class: Class::Random, range: Some((first @ 1.., last)), .. }) => {
                 let distance = graph.input(Class::Random, last.wrapping_sub(first) & width.mask());
                 self.names.origins.push((distance, cover.rule, Origin::Cell(object.clone(), offset)));
                 let first = graph.constant(first);
                 graph.binary(Op::Add, width, distance, first)
             }
-            Some(Distribution { class, range: Some((first, last)) }) => {
+            Some(Distribution { class, range: Some((first, last)), .. }) => {
                 graph.input(class, if first <= last { last } else { cover.scalar.max })
             }
             None => self.first_share(graph, &cover)?,
@@ -67,9 +89,10 @@ impl<'c> Inputs<'c> {
         self.names.origins.push((node, cover.rule, Origin::Cell(object.clone(), offset)));
         let is_raw_secret = cover.distribution.is_some_and(|it| it.class == Class::Secret);
         let range = cover.distribution.filter(|it| it.class == Class::Public).and_then(|it| it.range);
-        let cell = InputCell { offset, width, node, is_raw_secret, range };
-        self.cells.insert(key, cell);
-        Some(cell)
+        let is_fresh_on_each_read = cover.distribution.is_some_and(|it| it.is_fresh_on_each_read);
+        let is_random = cover.distribution.is_some_and(|it| it.class == Class::Random);
+        let is_lone_mask = is_random && !is_fresh_on_each_read && !cover.is_share;
+        Some(InputCell { offset, width, node, is_raw_secret, is_fresh_on_each_read, is_lone_mask, range })
     }
 
     fn first_share(&mut self, graph: &mut Graph, cover: &Cover) -> Option<Node> {
@@ -87,6 +110,20 @@ impl<'c> Inputs<'c> {
         self.names.origins.push((secret, cover.rule, Origin::Secret(cover.values.clone())));
         let modulus = last.map(|last| last as u32 + 1);
         Some(Group { graph, width: cover.scalar.width, modulus, masks }.solve(rule.sum.as_ref()?, secret))
+    }
+}
+
+impl InputCell {
+    fn plain(offset: i64, width: Width, node: Node) -> InputCell {
+        InputCell {
+            offset,
+            width,
+            node,
+            is_raw_secret: false,
+            is_fresh_on_each_read: false,
+            is_lone_mask: false,
+            range: None,
+        }
     }
 }
 

@@ -26,6 +26,8 @@ pub(crate) enum Layout {
     Record {
         members: Vec<(Member, LayoutId)>,
         size: Option<u64>,
+        /// It is a union, and some member is no pointer.
+        is_ambiguous: bool,
     },
 }
 
@@ -71,6 +73,8 @@ pub enum Byte {
     /// Also what lies out of bounds, so that reading it is an error.
     Integer,
     Pointer,
+    /// A pointer in one member of a union, and perhaps an integer in another.
+    PointerOrInteger,
     Padding,
 }
 
@@ -130,13 +134,22 @@ impl Layouts {
         (cursor.level == cursor.path.len() && u64::try_from(cursor.rest).ok()? < self.size(id)?).then_some(scalar)
     }
 
+    /// Whether the cursor's byte lies in a part, or is reached through it.
+    pub fn holds(&self, id: LayoutId, cursor: Cursor<'_>) -> bool {
+        u64::try_from(cursor.rest).is_ok_and(|rest| self.size(id).is_none_or(|size| rest < size))
+    }
+
     pub fn byte(&self, mut id: LayoutId, mut cursor: Cursor<'_>) -> Byte {
+        let mut pointer = Byte::Pointer;
         while let Some((step, inner)) = self.step_towards(id, &cursor) {
+            if matches!(self[id], Layout::Record { is_ambiguous: true, .. }) && cursor.level == cursor.path.len() {
+                pointer = Byte::PointerOrInteger;
+            }
             let (is_last_level, is_inside) =
                 (cursor.level == cursor.path.len(), self.size(id) > Some(cursor.rest as u64));
             match (cursor.take(step), step) {
                 (Some(_), _) => id = inner,
-                (None, Step::Follow) if is_last_level => return Byte::Pointer,
+                (None, Step::Follow) if is_last_level => return pointer,
                 (None, Step::Member(_)) if is_last_level && is_inside => return Byte::Padding,
                 (None, _) => break,
             }

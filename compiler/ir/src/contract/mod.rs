@@ -24,12 +24,42 @@ pub struct Contract {
     pub aliases: Vec<(u32, u32)>,
     /// The functions that are called rather than followed, those declared for the whole file included.
     pub sources: Vec<Source>,
+    /// `fix` of anything but an integer parameter, and the sources behind function pointers.
+    pub pins: Vec<Pin>,
+    pub allowed_calls: Vec<AllowedCall>,
     pub(crate) layouts: Layouts,
     /// Every parameter and global, covered or not.
     pub(crate) roots: FxHashMap<Root, (Symbol, LayoutId)>,
     pub(crate) rules: Vec<Rule>,
     /// The rule and the term of everything that is said about a root.
     terms: FxHashMap<Root, Vec<(usize, usize)>>,
+}
+
+/// One place among the inputs whose content a clause gives.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Pin {
+    pub object: Object,
+    pub offset: i64,
+    pub content: Pinned,
+    pub clause: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Pinned {
+    /// `fix share_count = 2`, zero-extended from the width.
+    Integer(Width, u64),
+    /// `fix sbox = sbox_by_table`. The name is that of the entry's unit, or else an external one.
+    Function(Symbol),
+    /// `random ctx->draw()`. Its `function` is the pointer as the clause spells it.
+    Source(Source),
+}
+
+/// `allow callee() in caller()`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AllowedCall {
+    pub callee: Symbol,
+    pub caller: Option<Symbol>,
+    pub clause: u32,
 }
 
 /// `random f()`, `random f(*out)`, `random f(out[len])`, or the same with `public`.
@@ -40,6 +70,8 @@ pub struct Source {
     /// The largest value of the result, or of each element written. `u64::MAX` for a result whose
     /// type the entry's unit does not declare: it is then as wide as the call says.
     pub max: u64,
+    /// The first and the last value, zero-extended, if a `public` clause gives them.
+    pub range: Option<(u64, u64)>,
     pub fills: Option<Fill>,
 }
 
@@ -67,6 +99,8 @@ pub struct Object {
 pub enum Root {
     Parameter(u32),
     Global(Symbol),
+    /// All memory at fixed addresses. An offset in it is the address.
+    Device,
 }
 
 /// One scalar among the inputs.
@@ -77,7 +111,12 @@ pub struct InputCell {
     pub node: Node,
     /// Covered by `secret`.
     pub is_raw_secret: bool,
+    /// Covered by `random each`, so that every read needs [`Inputs::redraw`].
+    pub is_fresh_on_each_read: bool,
+    /// Covered by plain `random`, and no share of a secret.
+    pub is_lone_mask: bool,
     /// `public x in first..=last`, each zero-extended from the width, so a signed range may wrap around.
+    /// `fix` gives a range of one value.
     pub range: Option<(u64, u64)>,
 }
 
@@ -101,7 +140,15 @@ impl Contract {
 
     /// Whether any clause covers a part of a root, or of what it points to.
     pub fn mentions(&self, root: Root) -> bool {
-        self.terms.contains_key(&root)
+        self.terms.contains_key(&root) || self.pins.iter().any(|pin| pin.object.root == root)
+    }
+
+    /// What a clause puts in the place that holds a byte.
+    pub fn pin(&self, object: &Object, offset: i64) -> Option<&Pin> {
+        let bytes = |pin: &Pin| if let Pinned::Integer(width, _) = pin.content { width.bytes() } else { 8 };
+        self.pins
+            .iter()
+            .find(|pin| pin.object == *object && offset.wrapping_sub(pin.offset).cast_unsigned() < bytes(pin))
     }
 
     pub fn byte_at(&self, object: &Object, offset: i64) -> Byte {

@@ -24,6 +24,7 @@ pub(crate) struct Distribution {
     pub class: Class,
     /// The first and last value, zero-extended. `None` for the whole type.
     pub range: Option<(u64, u64)>,
+    pub is_fresh_on_each_read: bool,
 }
 
 /// How shares combine into a secret.

@@ -59,6 +59,8 @@ impl Contract {
         let Some(&(name, mut layout)) = self.roots.get(&object.root) else {
             return match object.root {
                 Root::Global(name) => name.to_string(),
+                Root::Device if object.path.is_empty() => format!("*{offset:#x}"),
+                Root::Device => format!("*{:#x}[…]", object.path[0]),
                 Root::Parameter(index) => format!("parameter {}", index + 1),
             };
         };

@@ -36,7 +36,7 @@ impl Lowerer<'_> {
         Ok(Some(match name {
             "memcpy" | "memmove" => {
                 let [to, from, size] = self.operands(arguments, [pointer, pointer, Type::SIZE], span)?;
-                self.code.emit(Inst::CopyMemory { to, from, size }, span);
+                self.code.emit(Inst::CopyMemory { to, from, size, is_volatile: [false; 2] }, span);
                 Value::whole(to, pointer)
             }
             "memset" => {

@@ -66,7 +66,12 @@ impl Lowerer<'_> {
         if let Some(&index) = self.global_index.get(&name) {
             return Ok(index);
         }
-        let ty = self.types.add_function(FunctionType { result, parameters: None, is_variadic: false });
+        let ty = self.types.add_function(FunctionType {
+            result,
+            parameters: None,
+            parameter_names: Vec::new(),
+            is_variadic: false,
+        });
         let index = self.add_global(name, ty, at);
         (self.globals[index].is_implicit, self.globals[index].never_returns) = (true, never_returns);
         Ok(index)
@@ -116,7 +121,11 @@ impl Lowerer<'_> {
             (Kind::Opaque(what, _), _) => Err(unsupported(at, what)),
             (_, Some(record)) => match record.opaque {
                 Some(what) if record.size <= 16 => Err(unsupported(at, what)),
-                _ => Ok(Shape::Aggregate { size: record.size, align: record.align, is_packed: record.is_misaligned }),
+                _ => {
+                    let fits = record.size <= 16 && !record.is_misaligned;
+                    let registers = fits.then(|| record.used_bytes.div_ceil(8) as u8);
+                    Ok(Shape::Aggregate { size: record.size, align: record.align, registers })
+                }
             },
             _ => Err(type_error(at, format!("{} cannot be passed or returned", self.types.noun(ty)))),
         }

@@ -1,11 +1,9 @@
 //! The instructions of one function while they are written. Knows nothing of C.
 
-use std::ops::Range;
-
 use hdd_masking::{Op, Width};
 use hdd_syntax::{Problem, Span, Symbol};
 
-use crate::cfg::{Inst, Operand, Reg, Slot};
+use crate::cfg::{Allowed, Inst, Operand, Reg, Slot};
 
 #[derive(Default)]
 pub(super) struct Code {
@@ -14,7 +12,8 @@ pub(super) struct Code {
     pub spans: Vec<Span>,
     pub register_count: u32,
     pub slots: Vec<Slot>,
-    pub allowed: Vec<Range<u32>>,
+    pub allowed: Vec<Allowed>,
+    pub allow_spans: Vec<Span>,
     /// What the spans of the tree at hand count from.
     pub base: u32,
     labels: Vec<Option<u32>>,
@@ -143,7 +142,7 @@ impl Code {
         self.fresh = None;
         self.insts.truncate(mark.insts);
         self.spans.truncate(mark.insts);
-        while self.allowed.pop_if(|range| range.start as usize >= mark.insts).is_some() {}
+        while self.allowed.pop_if(|allowed| allowed.range.start as usize >= mark.insts).is_some() {}
     }
 
     /// Ends every path through what was begun at `mark` with the problem.

@@ -281,7 +281,7 @@ impl Lowerer<'_> {
                 let value = self.value(expr, demand)?;
                 Ok(Value { operand: self.code.snapshot(value.operand, expr.span), ..value })
             }
-            Stmt::Allowed(inner) => self.allowed(|it| it.statement_value(inner, demand)),
+            Stmt::Allowed(inner, clause) => self.allowed(*clause, |it| it.statement_value(inner, demand)),
             Stmt::Labelled(labelled) => {
                 self.guarded(|it| it.label(&labelled.0));
                 self.statement_value(&labelled.1, demand)

@@ -14,7 +14,7 @@ use super::code::{Code, Label};
 use super::statement::Target;
 use super::type_name::attributes;
 use super::types::Type;
-use super::{Lowered, Lowerer, Meaning, type_error};
+use super::{Item, Lowered, Lowerer, Meaning, type_error};
 use crate::cfg::{Definition, Function, Linkage, Operand, Reg, Shape, Signature};
 
 /// What is known of the function, or the initialiser at file scope, that is being lowered.
@@ -98,12 +98,18 @@ impl<'u> Lowerer<'u> {
         let signature = signature.unwrap_or_else(|problem| self.invalid_body(parameters.len(), *problem));
         self.code.resolve_labels();
 
-        let Code { insts: body, spans, register_count, slots, allowed, .. } = std::mem::take(&mut self.code);
+        let Code { insts: body, spans, register_count, slots, allowed, allow_spans, .. } =
+            std::mem::take(&mut self.code);
         let parameter_names = parameters.iter().map(|parameter| parameter.declarator.name.symbol).collect();
         let linkage = Linkage::Local;
         let function =
             Function { name: symbol, linkage, signature, parameter_names, register_count, slots, body, allowed };
-        self.add_item(Definition::Function(Arc::new(function)), name.span, spans);
+        self.add_item(Item {
+            definition: Definition::Function(Arc::new(function)),
+            name_span: name.span,
+            spans,
+            allow_spans,
+        });
     }
 
     fn body(&mut self, definition: &FunctionDefinition, parameters: &[TypeName], ty: Type) -> Lowered<Signature> {

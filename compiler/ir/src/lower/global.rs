@@ -232,7 +232,7 @@ impl<'u> Lowerer<'u> {
             Ok(image) => (data.bytes, data.pointers) = (image.bytes, image.pointers),
             Err(problem) => data.invalid = Some(problem.relocate(drop)),
         }
-        self.add_item(Definition::Data(Arc::new(data)), span.shifted(self.code.base), Vec::new());
+        self.add_item(Item::data(data, span.shifted(self.code.base)));
         ty
     }
 
@@ -248,12 +248,11 @@ impl<'u> Lowerer<'u> {
     fn add_invalid_data(&mut self, name: Symbol, linkage: Linkage, span: Span, problem: &Problem) {
         let data =
             Data { linkage, invalid: Some(problem.clone().relocate(drop)), ..self.zeroed_data(name, Type::BYTE, 1) };
-        self.add_item(Definition::Data(Arc::new(data)), span, Vec::new());
+        self.add_item(Item::data(data, span));
     }
 
     /// The first definition of a name stands.
-    pub(super) fn add_item(&mut self, definition: Definition, name_span: Span, spans: Vec<Span>) {
-        let item = Item { definition, name_span, spans };
+    pub(super) fn add_item(&mut self, item: Item) {
         self.module.index.entry(item.name()).or_insert_with(|| {
             self.module.items.push(item);
             self.module.items.len() - 1
@@ -276,7 +275,7 @@ impl<'u> Lowerer<'u> {
         let (name, ty) = (self.literal_name(), self.types.array_of(element_type(unit_size), length));
         let data =
             Data { is_const: true, bytes: bytes.to_vec(), align: unit_size.into(), ..self.zeroed_data(name, ty, 1) };
-        self.add_item(Definition::Data(Arc::new(data)), span.shifted(self.code.base), Vec::new());
+        self.add_item(Item::data(data, span.shifted(self.code.base)));
         Place::at(self.code.symbol_address(name, span), ty)
     }
 
@@ -298,7 +297,7 @@ impl<'u> Lowerer<'u> {
                 if self.types.size(ty).is_none() {
                     data.invalid = Some(Problem::new(Fault::Type, (), format!("`{name}` is {}", self.types.noun(ty))));
                 }
-                self.add_item(Definition::Data(Arc::new(data)), span, Vec::new());
+                self.add_item(Item::data(data, span));
             }
             let linkage = self.globals[index].linkage();
             let unshared = "the module is not handed out yet";

@@ -39,7 +39,7 @@ pub use self::outline::{FunctionOutline, Outline, Parameter, Reference};
 pub use self::reach::Reach;
 use self::scope::Scopes;
 use self::types::{Type, Types};
-use crate::cfg::{Definition, Reg};
+use crate::cfg::{Data, Definition, Reg};
 use crate::contract::Contract;
 
 /// The size of one array, struct or union.
@@ -59,6 +59,7 @@ pub struct Module {
     pub entries: Vec<Entry>,
     /// Faults in declarations and contracts. Those in bodies are [`crate::cfg::Inst::Invalid`].
     pub problems: Vec<Problem>,
+    pub warnings: Vec<Problem>,
     pub outline: Outline,
 }
 
@@ -68,6 +69,8 @@ pub struct Item {
     pub name_span: Span,
     /// One for each instruction of a function.
     pub spans: Vec<Span>,
+    /// The keyword of each `allow` in a function.
+    pub allow_spans: Vec<Span>,
 }
 
 #[derive(Debug)]
@@ -93,6 +96,10 @@ pub fn lower_unit(unit: &Unit, owners: &[Option<Symbol>]) -> Module {
 }
 
 impl Item {
+    fn data(data: Data, name_span: Span) -> Item {
+        Item { definition: Definition::Data(Arc::new(data)), name_span, spans: Vec::new(), allow_spans: Vec::new() }
+    }
+
     pub fn name(&self) -> Symbol {
         match &self.definition {
             Definition::Function(function) => function.name,

@@ -154,6 +154,7 @@ impl Lowerer<'_> {
 
     /// Converts and stores, `const` or not. Returns what the place then holds.
     pub(super) fn write(&mut self, Place { storage, ty }: Place, value: Value, span: Span) -> Lowered<Value> {
+        let is_from_volatile = !self.types.is_scalar(value.ty) && self.types.has_volatile(value.ty);
         let value = self.convert_whole(value, ty, span)?;
         match storage {
             Storage::Register(reg) => {
@@ -166,7 +167,8 @@ impl Lowerer<'_> {
             }
             Storage::Memory(to) if !ty.is(Type::VOID) => {
                 let size = self.size_of(ty, span)?;
-                self.code.emit(Inst::CopyMemory { to, from: value.operand, size }, span);
+                let is_volatile = [self.types.has_volatile(ty), is_from_volatile];
+                self.code.emit(Inst::CopyMemory { to, from: value.operand, size, is_volatile }, span);
                 return Ok(Value::whole(to, ty));
             }
             _ => return Err(type_error(span, "this cannot be assigned to")),
@@ -185,8 +187,8 @@ impl Lowerer<'_> {
         let width = holding(field.count);
         let mut joined = None;
         for piece in pieces(field) {
-            let (address, access) =
-                (self.code.offset(address, Operand::Const(piece.offset), 1, span), access(ty, piece.width));
+            let address = self.code.offset(address, Operand::Const(piece.offset), 1, span);
+            let access = Access { bits: low_bits(piece.count) << piece.start, ..access(ty, piece.width) };
             let mut part = self.code.define(span, |to| Inst::Load { to, address, access });
             part = self.shift_by(Op::Shr, piece.width, part, piece.start, span);
             if piece.start + piece.count < piece.width.bits() {
@@ -204,14 +206,15 @@ impl Lowerer<'_> {
             bits = self.code.binary(Op::And, ty.width(), bits, Operand::Const(low_bits(field.count)), span);
         }
         for Piece { offset, width, start, count, position } in pieces(field) {
-            let (address, access) = (self.code.offset(address, Operand::Const(offset), 1, span), access(ty, width));
+            let address = self.code.offset(address, Operand::Const(offset), 1, span);
+            let access = Access { bits: low_bits(count) << start, ..access(ty, width) };
             let mut value = self.shift_by(Op::Shr, ty.width(), bits, position, span);
             if start == 0 && position + count < field.count {
                 value = self.code.binary(Op::And, width, value, Operand::Const(width.mask()), span);
             }
             value = self.shift_by(Op::Shl, width, value, start, span);
             if count < width.bits() {
-                let access = Access { is_partial: true, ..access };
+                let access = Access { bits: 0, ..access };
                 let old = self.code.define(span, |to| Inst::Load { to, address, access });
                 let others = self.code.binary(Op::And, width, old, Operand::Const(!(low_bits(count) << start)), span);
                 value = self.code.binary(Op::Or, width, others, value, span);
@@ -240,7 +243,7 @@ impl Lowerer<'_> {
 }
 
 fn access(ty: Type, width: Width) -> Access {
-    Access { width, is_pointer: !ty.is_integer(), is_volatile: ty.qualifiers.is_volatile, is_partial: false }
+    Access { width, is_pointer: !ty.is_integer(), is_volatile: ty.qualifiers.is_volatile, bits: width.mask() }
 }
 
 /// One access to a bit-field: `count` bits from bit `start` are those from `position` in its value.

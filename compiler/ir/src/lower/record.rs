@@ -108,6 +108,11 @@ impl Lowerer<'_> {
             };
             next_bit = start + bit_count.map_or(8 * size, u64::from);
             end_bit = end_bit.max(next_bit);
+            if bit_count.map_or(size, u64::from) > 0 {
+                let inner = self.types.record(self.types.innermost(field.ty));
+                let padding = inner.map_or(0, |inner| inner.size - inner.used_bytes);
+                record.used_bytes = record.used_bytes.max(next_bit.div_ceil(8) - padding);
+            }
             if bit_count.is_some() && field.name == sym::EMPTY {
                 continue;
             }
@@ -136,6 +141,7 @@ impl Lowerer<'_> {
         } else if let Kind::Opaque(what, _) = self.types.kind(element) {
             record.opaque = record.opaque.or(Some(what));
         }
+        record.has_volatile |= self.types.has_volatile(field.ty);
         record.fields.push(field);
     }
 

@@ -7,7 +7,7 @@ use hdd_syntax::{Fault, Problem, Span};
 use super::code::Label;
 use super::types::Type;
 use super::{Lowered, Lowerer, type_error, unsupported};
-use crate::cfg::{Inst, Operand};
+use crate::cfg::{Allowed, Inst, Operand};
 
 /// A label that has a name.
 pub(super) struct Target {
@@ -42,7 +42,7 @@ impl Lowerer<'_> {
             &Stmt::Continue(span) => self.leave(self.context.continue_at, "`continue` is outside any loop", span),
             Stmt::Return(value, span) => self.guarded(|it| it.return_from(value.as_ref(), *span)),
             Stmt::Assembly(assembly) => self.guarded(|it| it.assembly(assembly)),
-            Stmt::Allowed(inner) => self.allowed(|it| it.statement(inner)),
+            Stmt::Allowed(inner, clause) => self.allowed(*clause, |it| it.statement(inner)),
             &Stmt::Run(index) => self.in_run(index, Self::statement),
         }
     }
@@ -54,12 +54,16 @@ impl Lowerer<'_> {
         self.code.base = outer;
     }
 
-    pub(super) fn allowed<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let (start, enclosed) = (self.code.insts.len() as u32, self.code.allowed.len());
+    pub(super) fn allowed<T>(&mut self, clause: Span, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let (start, span) = (self.code.insts.len() as u32, clause.shifted(self.code.base));
+        // The statements of one line share a clause.
+        if self.code.allow_spans.last() != Some(&span) {
+            self.code.allow_spans.push(span);
+        }
+        let clause = self.code.allow_spans.len() as u32 - 1;
         let lowered = lower(self);
-        self.code.allowed.truncate(enclosed);
         let range = start..self.code.insts.len() as u32;
-        self.code.allowed.extend((!range.is_empty()).then_some(range));
+        self.code.allowed.extend((!range.is_empty()).then_some(Allowed { range, clause }));
         lowered
     }
 
@@ -144,7 +148,8 @@ impl Lowerer<'_> {
     }
 
     /// An empty `asm` keeps an optimiser from seeing through a value. Here it only moves values.
-    fn assembly(&mut self, Assembly { has_instructions, outputs, inputs, span, .. }: &Assembly) -> Lowered<()> {
+    fn assembly(&mut self, assembly: &Assembly) -> Lowered<()> {
+        let Assembly { has_instructions, outputs, inputs, clobbers_memory, span } = assembly;
         if *has_instructions {
             let help = "select the library's portable C with a macro, or move this function to a file that another \
                         compiler builds";
@@ -160,6 +165,10 @@ impl Lowerer<'_> {
                 }
                 None => self.effect(input)?,
             }
+        }
+        let writes_memory = outputs.iter().any(|(constraint, _)| constraint.contains(['m', 'o', 'g']));
+        if *clobbers_memory || writes_memory {
+            self.code.emit(Inst::Barrier, *span);
         }
         for ((constraint, output), source) in outputs.iter().zip(sources) {
             match source {

@@ -52,7 +52,7 @@ impl Lowerer<'_> {
                 std::iter::once(then).chain(otherwise).for_each(|arm| self.find_cases(arm, cases));
             }
             Stmt::Loop(parts) => self.find_cases(&parts.body, cases),
-            Stmt::Allowed(inner) => self.find_cases(inner, cases),
+            Stmt::Allowed(inner, _) => self.find_cases(inner, cases),
             &Stmt::Run(index) => self.in_run(index, |it, inner| it.find_cases(inner, cases)),
             Stmt::Labelled(labelled) => {
                 self.guarded(|it| it.add_case(&labelled.0, cases));

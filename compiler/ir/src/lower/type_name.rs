@@ -85,8 +85,14 @@ impl Lowerer<'_> {
                     return Err(type_error(at, format!("a function cannot return {}", self.types.noun(ty))));
                 }
                 let types = self.unevaluated(|it| it.scoped(|it| it.prototype(parameters)))?;
+                let parameter_names = parameters.iter().map(|it| it.declarator.name.symbol).collect();
                 let (result, parameters) = (ty.unqualified(), has_prototype.then_some(types));
-                Ok(self.types.add_function(FunctionType { result, parameters, is_variadic: *is_variadic }))
+                Ok(self.types.add_function(FunctionType {
+                    result,
+                    parameters,
+                    parameter_names,
+                    is_variadic: *is_variadic,
+                }))
             }
         }
     }

@@ -132,6 +132,8 @@ pub(super) struct FunctionType {
     pub result: Type,
     /// `None` without a prototype.
     pub parameters: Option<Vec<Type>>,
+    /// As its declarator gives them, for clauses about a function pointer.
+    pub parameter_names: Vec<Symbol>,
     pub is_variadic: bool,
 }
 
@@ -145,6 +147,9 @@ pub(super) struct Record {
     /// The largest size of a scalar in it.
     pub natural_align: u32,
     pub is_misaligned: bool,
+    /// Where its last member ends, padding aside.
+    pub used_bytes: u64,
+    pub has_volatile: bool,
     /// The first thing in it that cannot be computed with.
     pub opaque: Option<&'static str>,
 }
@@ -199,6 +204,14 @@ impl Types {
 
     pub fn array_of(&mut self, element: Type, length: Length) -> Type {
         self.intern(Kind::Array(Type { qualifiers: UNQUALIFIED, ..element }, length)).qualified(element.qualifiers)
+    }
+
+    /// Whether it is `volatile`, or any part of it is.
+    pub fn has_volatile(&self, ty: Type) -> bool {
+        let element = self.innermost(ty);
+        ty.qualifiers.is_volatile
+            || element.qualifiers.is_volatile
+            || self.record(element).is_some_and(|record| record.has_volatile)
     }
 
     pub fn add_function(&mut self, function: FunctionType) -> Type {

@@ -10,7 +10,7 @@ use super::{Action, Memory, Role, Temp, Traced, Tracer};
 use crate::cfg::Access;
 
 pub(super) fn plain(width: Width) -> Access {
-    Access { width, is_pointer: false, is_volatile: false, is_partial: false }
+    Access { width, is_pointer: false, is_volatile: false, bits: width.mask() }
 }
 
 impl Tracer<'_> {
@@ -40,7 +40,7 @@ impl Tracer<'_> {
         }
         let undefined = self.first_undefined(object, &pieces, at, width.bytes());
         match (undefined, exact) {
-            (Some(undefined), _) if !access.is_partial => self.unreadable(object, undefined),
+            (Some(undefined), _) if access.bits != 0 => self.unreadable(object, undefined),
             (None, Some(cell)) => self.load_cell(pointer, cell, access),
             _ => self.load_pieces(pointer, pieces, access, undefined.is_some()),
         }

@@ -29,7 +29,7 @@ impl Tracer<'_> {
         while done < size {
             let (access, is_set) = self.next_piece(from.object, layout_start + done as i64, size - done)?;
             // No clause covers padding, so a local's copy of it stays unset.
-            let is_set = is_set && (!access.is_partial || self.objects[to.object].input.is_some());
+            let is_set = is_set && (access.bits != 0 || self.objects[to.object].input.is_some());
             let value =
                 if is_set || from.index.is_some() { Some(self.load(from.plus(done as i64), access)?) } else { None };
             pending.push((to.plus(done as i64), value, access));
@@ -82,8 +82,10 @@ impl Tracer<'_> {
             None => most,
         };
         Ok(match self.byte_at(object, at) {
-            Byte::Pointer if room >= 8 => (Access { is_pointer: true, ..plain(Width::W64) }, true),
-            Byte::Padding => (Access { is_partial: true, ..plain(Width::W8) }, true),
+            Byte::Pointer | Byte::PointerOrInteger if room >= 8 => {
+                (Access { is_pointer: true, ..plain(Width::W64) }, true)
+            }
+            Byte::Padding => (Access { bits: 0, ..plain(Width::W8) }, true),
             // Reading it is an error unless it is merely unset.
             _ => (
                 plain(widest(at, room)),

@@ -202,7 +202,10 @@ impl Tracer<'_> {
                 self.copy_memory(Val::Pointer(address), value, Val::Known(size))?;
                 vec![self.int(Val::Pointer(address))?.into()]
             }
-            (Some(Shape::Aggregate { size, .. }), None) => self.pack(value, size)?.into_iter().map(Val::from).collect(),
+            (Some(Shape::Aggregate { size, registers, .. }), None) => {
+                let words = self.pack(value, size.min(8 * u64::from(registers.unwrap_or(0))))?;
+                words.into_iter().map(Val::from).collect()
+            }
             _ if value.is_address() => vec![self.int(value)?.into()],
             _ => vec![value],
         })

@@ -160,7 +160,9 @@ fn operands(inst: &Inst) -> SmallVec<[Operand; 3]> {
         | Inst::Store { address: left, value: right, .. } => {
             smallvec![left, right]
         }
-        Inst::CopyMemory { to, from, size } | Inst::FillMemory { to, byte: from, size } => smallvec![to, from, size],
+        Inst::CopyMemory { to, from, size, .. } | Inst::FillMemory { to, byte: from, size } => {
+            smallvec![to, from, size]
+        }
         Inst::Call(ref call) => {
             let callee = if let Callee::Indirect(callee) = call.callee { Some(callee) } else { None };
             call.arguments.iter().copied().chain(call.result_address).chain(callee).collect()

@@ -130,9 +130,8 @@ impl Tracer<'_> {
                 (Shape::Aggregate { size, .. }, Location::Stack(at)) => {
                     self.copy_memory(Val::Pointer(outgoing.plus(at as i64)), argument, Val::Known(size))?;
                 }
-                (Shape::Aggregate { size, .. }, _) => {
-                    registers.extend(self.pack(argument, size)?.into_iter().map(Int::argument))
-                }
+                (Shape::Aggregate { size, .. }, Location::Registers { count, .. }) => registers
+                    .extend(self.pack(argument, size.min(8 * u64::from(count)))?.into_iter().map(Int::argument)),
                 (_, Location::Stack(at)) => {
                     let int = self.promoted(argument, shape)?;
                     self.store(outgoing.plus(at as i64), int.into(), plain(Width::W64))?;
@@ -169,7 +168,7 @@ impl Tracer<'_> {
         let padded = Pointer::to(self.objects.local(hdd_syntax::sym::EMPTY, size.next_multiple_of(8), 8), None);
         self.copy_memory(Val::Pointer(padded), address, Val::Known(size))?;
         let words = (0..size.div_ceil(8)).map(|index| {
-            let word = self.load(padded.plus(8 * index as i64), Access { is_partial: true, ..plain(Width::W64) })?;
+            let word = self.load(padded.plus(8 * index as i64), Access { bits: 0, ..plain(Width::W64) })?;
             self.int(word)
         });
         let words = words.collect();

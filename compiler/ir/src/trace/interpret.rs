@@ -16,7 +16,7 @@ impl Tracer<'_> {
         let mut at = start;
         while at != stop {
             self.origin = Origin { frame, site: Site::Inst(at) };
-            self.is_allowed = inherits_allow || function.allowed.iter().any(|range| range.contains(&at));
+            self.is_allowed = inherits_allow || function.allowed.iter().any(|allowed| allowed.range.contains(&at));
             self.charge(1)?;
             let read = |tracer: &Self, operand: Operand| match operand {
                 Operand::Reg(reg) => tracer.registers[base + reg.0 as usize],
@@ -90,12 +90,13 @@ impl Tracer<'_> {
             Inst::Load { to, address, access } => {
                 (to, self.each_pointer(self.read(address), &mut |tracer, pointer| tracer.load(pointer, access))?)
             }
+            Inst::Barrier => return Ok(()),
             Inst::ForgetSlot { slot } => return self.forget_slot(slot),
             Inst::Store { address, value, access } => {
                 let value = self.defined(self.read(value))?;
                 return self.through(self.read(address), &mut |tracer, pointer| tracer.store(pointer, value, access));
             }
-            Inst::CopyMemory { to, from, size } => {
+            Inst::CopyMemory { to, from, size, .. } => {
                 return self.copy_memory(self.read(to), self.read(from), self.read(size));
             }
             Inst::FillMemory { to, byte, size } => {

@@ -96,7 +96,7 @@ impl Machine<'_> {
                     let size = access.width.bytes();
                     self.bytes(read(address), size).copy_from_slice(&read(value).to_le_bytes()[..size as usize]);
                 }
-                Inst::CopyMemory { to, from, size } => self.copy(read(to), read(from), read(size)),
+                Inst::CopyMemory { to, from, size, .. } => self.copy(read(to), read(from), read(size)),
                 Inst::FillMemory { to, byte, size } => {
                     self.bytes(read(to), read(size)).fill(read(byte).try_into().unwrap())
                 }
@@ -105,6 +105,7 @@ impl Machine<'_> {
                     written = call.result.map(|to| (to, result));
                 }
                 Inst::Name { value, width, .. } => assert!(read(value) <= width.mask()),
+                Inst::Barrier => {}
                 Inst::Jump(target) => next = target as usize,
                 Inst::Branch { condition, if_nonzero, if_zero } => {
                     next = if read(condition) != 0 { if_nonzero } else { if_zero } as usize;

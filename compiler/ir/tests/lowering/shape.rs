@@ -68,9 +68,9 @@ fn assignments_are_named_and_allowed_where_they_stand() {
     assert!(!unit.runs.is_empty());
     let (f, spans) = (function(&module, "f"), &module.items[module.index[&Symbol::new("f")]].spans);
     let [allowed] = &f.allowed[..] else { panic!("one statement is allowed") };
-    let texts: Vec<String> = allowed.clone().map(|it| unit.map.place(spans[it as usize]).text().into()).collect();
+    let texts: Vec<String> = allowed.range.clone().map(|it| unit.map.place(spans[it as usize]).text().into()).collect();
     assert_eq!(texts, ["g", "g = x", "g"]);
-    assert!(matches!(f.body[allowed.end as usize - 1], Inst::Name { name, .. } if name.as_str() == "g"));
+    assert!(matches!(f.body[allowed.range.end as usize - 1], Inst::Name { name, .. } if name.as_str() == "g"));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Parsed, Parser};
-use crate::contract::{Clause, ClauseKind, KEYWORDS, Range};
+use crate::contract::{AllowedCalls, Clause, ClauseKind, KEYWORDS, Range};
 use crate::token::{Kind, Token};
 use crate::{Fault, Problem, Symbol, did_you_mean, sym};
 
@@ -30,7 +30,7 @@ pub(crate) fn clauses(tokens: &[Token], typedefs: &mut FxHashSet<Symbol>, proble
 }
 
 impl Parser<'_> {
-    /// clause-list = "allow" reason | keyword item ("," item)*
+    /// clause-list = "allow" (name "()" ("in" name "()")?)? reason | keyword item ("," item)*
     fn clause_list(&mut self) -> Parsed<Vec<Clause>> {
         let keyword = self.bump();
         let span = keyword.span();
@@ -50,8 +50,17 @@ impl Parser<'_> {
                 let help = "say why this may be unmasked: `allow the ciphertext is public`".to_string();
                 return Err(self.report(Problem::new(Fault::Contract, span, "`allow` needs a reason").with_help(help)));
             }
-            return Ok(vec![Clause { kind: ClauseKind::Allow, span }]);
+            let [callee, caller] = [(); 2].map(|()| self.at_name().then(|| self.name().ok()).flatten());
+            let has_reason = self.peek().kind == Kind::String;
+            let calls = callee.map(|callee| AllowedCalls { callee, caller, has_reason });
+            return Ok(vec![Clause { kind: ClauseKind::Allow(calls), span }]);
         }
+        // A variable may be called `each` too.
+        let next = self.peek_ahead(1);
+        let starts_operand = matches!(next.symbol, sym::STAR | sym::LPAREN) && self.peek_ahead(2).symbol != sym::RPAREN
+            || next.kind == Kind::Word && next.symbol.as_str() != "in";
+        let is_each = word == "random" && self.peek().symbol.as_str() == "each" && starts_operand;
+        let word = if is_each { self.bump().symbol.as_str() } else { word };
         let mut clauses = Vec::new();
         loop {
             let start = self.peek().span();
@@ -75,6 +84,7 @@ impl Parser<'_> {
             "shares" => ClauseKind::Shares(operand),
             "public" => ClauseKind::Public(operand, self.range()?),
             "random" => ClauseKind::Random(operand, self.range()?),
+            "each" => ClauseKind::RandomEach(operand, self.range()?),
             _ => {
                 self.expect(sym::EQ)?;
                 let right = self.conditional()?;

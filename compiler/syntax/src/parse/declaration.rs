@@ -9,6 +9,7 @@ use crate::{Symbol, sym};
 impl Parser<'_> {
     /// item = function-definition | declaration | static-assert | assembly | ";"
     pub(super) fn item(&mut self) -> Parsed<Option<Item>> {
+        let first_file_clause = self.file_clauses.len();
         let mut clauses = self.clauses_up_to(self.at);
         while self.eat(sym::EXTENSION) {}
         let start = self.peek().span();
@@ -30,6 +31,10 @@ impl Parser<'_> {
                 let is_function = matches!(declarator.derivations.last(), Some(Derivation::Function { .. }));
                 if is_function && specifiers.storage != Storage::Typedef {
                     clauses.extend(self.clauses_up_to(self.at));
+                    // A source of randomness behind a parameter belongs to this function alone.
+                    let is_own =
+                        |clause: &mut Clause| clause.subject().is_some_and(|it| has_parameter(&declarator, it));
+                    clauses.extend(self.file_clauses.extract_if(first_file_clause.., is_own));
                     return self.function(specifiers, declarator, clauses).map(Some);
                 }
                 Some(Item::Declaration(self.rest_of_declaration(specifiers, declarator)?, Vec::new()))
@@ -47,9 +52,8 @@ impl Parser<'_> {
         mut declarator: Declarator,
         mut clauses: Vec<Clause>,
     ) -> Parsed<Item> {
-        for allow in clauses.extract_if(.., |clause| matches!(clause.kind, ClauseKind::Allow)).collect::<Vec<_>>() {
-            self.misplaced(&allow);
-        }
+        let allows = clauses.extract_if(.., |clause| matches!(clause.kind, ClauseKind::Allow(_))).collect();
+        self.keep_at_file_scope(allows);
         let Some(Derivation::Function { parameters, has_prototype, .. }) = declarator.derivations.last_mut() else {
             unreachable!("the caller saw a parameter list")
         };
@@ -296,4 +300,9 @@ impl Parser<'_> {
         }
         Ok(String::from_utf8_lossy(&self.string_bytes()?.0).into_owned())
     }
+}
+
+fn has_parameter(function: &Declarator, name: Name) -> bool {
+    matches!(function.derivations.last(), Some(Derivation::Function { parameters, .. })
+        if parameters.iter().any(|parameter| parameter.declarator.name.symbol == name.symbol))
 }

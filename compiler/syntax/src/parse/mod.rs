@@ -10,40 +10,45 @@ use rustc_hash::FxHashSet;
 
 pub(crate) use self::clause::clauses;
 use crate::ast::{Expr, Item, Name, NameUses};
-use crate::contract::{Clause, ClauseKind};
+use crate::contract::{Clause, ClauseKind, MISPLACED_ALLOW};
 use crate::preprocess::Stream;
 use crate::token::{Kind, LINE_START, Token};
 use crate::{Fault, Problem, Run, Span, Symbol, limits, sym};
 
 pub(crate) struct ParsedUnit {
     pub items: Vec<Item>,
+    pub item_starts: Vec<usize>,
     pub file_clauses: Vec<Clause>,
     pub typedefs: FxHashSet<Symbol>,
     pub typedefs_at_runs: Vec<Vec<Symbol>>,
     pub problems: Vec<Problem>,
+    pub warnings: Vec<Problem>,
 }
 
 /// `None` if a run stands where statements cannot.
 pub(crate) fn unit(stream: &Stream) -> Option<ParsedUnit> {
     let mut parser = Parser::new(&stream.tokens, &stream.contracts);
-    let mut items = Vec::new();
+    let (mut items, mut item_starts) = (Vec::new(), Vec::new());
     while !parser.at_end() {
         let start = parser.at;
         match parser.item() {
             Ok(item) => items.extend(item),
             Err(Reported) => parser.recover(start),
         }
+        item_starts.resize(items.len(), start);
     }
     let last = parser.clauses_up_to(parser.at);
     parser.keep_at_file_scope(last);
     let runs = stream.tokens.iter().filter(|token| token.kind == Kind::Run).count();
-    let Parser { file_clauses, typedefs, typedefs_at_runs, problems, misplaced_run, .. } = parser;
+    let Parser { file_clauses, typedefs, typedefs_at_runs, problems, warnings, misplaced_run, .. } = parser;
     (!misplaced_run && typedefs_at_runs.len() == runs).then_some(ParsedUnit {
         items,
+        item_starts,
         file_clauses,
         typedefs,
         typedefs_at_runs,
         problems,
+        warnings,
     })
 }
 
@@ -58,7 +63,12 @@ pub(crate) fn run(stream: &Stream, typedefs: &[Symbol]) -> Option<Run> {
     statements.shrink_to_fit();
     let stands_alone =
         parser.at_end() && !parser.ran_out && parser.typedef_changes.is_empty() && parser.file_clauses.is_empty();
-    stands_alone.then_some(Run { statements, names: parser.names, problems: parser.problems })
+    stands_alone.then_some(Run {
+        statements,
+        names: parser.names,
+        problems: parser.problems,
+        warnings: parser.warnings,
+    })
 }
 
 pub(crate) fn lone_expression(tokens: &[Token]) -> Result<Expr, Problem> {
@@ -95,6 +105,7 @@ struct Parser<'a> {
     names: NameUses,
     file_clauses: Vec<Clause>,
     problems: Vec<Problem>,
+    warnings: Vec<Problem>,
     /// Also those past the limit on reports.
     failures: usize,
 }
@@ -117,6 +128,7 @@ impl<'a> Parser<'a> {
             names: NameUses::default(),
             file_clauses: Vec::new(),
             problems: Vec::new(),
+            warnings: Vec::new(),
             failures: 0,
         }
     }
@@ -293,9 +305,13 @@ impl<'a> Parser<'a> {
     fn keep_at_file_scope(&mut self, clauses: Vec<Clause>) {
         for clause in clauses {
             match clause.kind {
-                ClauseKind::Secret(_) | ClauseKind::Public(..) | ClauseKind::Random(..) | ClauseKind::Shares(_) => {
-                    self.file_clauses.push(clause);
-                }
+                ClauseKind::Secret(_)
+                | ClauseKind::Public(..)
+                | ClauseKind::Random(..)
+                | ClauseKind::RandomEach(..)
+                | ClauseKind::Shares(_)
+                | ClauseKind::Fix(..)
+                | ClauseKind::Allow(Some(_)) => self.file_clauses.push(clause),
                 ClauseKind::Invalid => {}
                 _ => self.misplaced(&clause),
             }
@@ -304,7 +320,7 @@ impl<'a> Parser<'a> {
 
     fn misplaced(&mut self, clause: &Clause) {
         let message = match clause.kind {
-            ClauseKind::Allow => "`allow` must be on or above a statement",
+            ClauseKind::Allow(_) => MISPLACED_ALLOW,
             _ => "this clause must be above a function",
         };
         self.report(Problem::new(Fault::Contract, clause.span, message));

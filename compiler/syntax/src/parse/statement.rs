@@ -21,7 +21,7 @@ impl Parser<'_> {
     pub(super) fn block_items(&mut self) -> Vec<Stmt> {
         let mut statements = Vec::new();
         // An `allow` covers every statement on its line, and so all that one macro expands to.
-        let mut line_is_allowed = false;
+        let mut line_allow = None;
         while !self.at_end() && !self.is(sym::RBRACE) {
             let start = self.at;
             if self.peek().kind == Kind::Run {
@@ -31,13 +31,15 @@ impl Parser<'_> {
             if self.at_function_definition() {
                 return statements;
             }
-            line_is_allowed &= !self.peek().has(LINE_START);
+            line_allow = line_allow.filter(|_| !self.peek().has(LINE_START));
             match self.statement() {
-                Ok(statement @ Stmt::Allowed(_)) => {
-                    line_is_allowed = true;
+                Ok(statement @ Stmt::Allowed(_, clause)) => {
+                    line_allow = Some(clause);
                     statements.push(statement);
                 }
-                Ok(statement) if line_is_allowed => statements.push(Stmt::Allowed(Box::new(statement))),
+                Ok(statement) if let Some(clause) = line_allow => {
+                    statements.push(Stmt::Allowed(Box::new(statement), clause))
+                }
                 Ok(statement) => statements.push(statement),
                 Err(Reported) => {
                     self.recover(start);
@@ -97,25 +99,27 @@ impl Parser<'_> {
     }
 
     fn statement(&mut self) -> Parsed<Stmt> {
-        let mut is_allowed = self.allow_up_to(self.at);
+        let above = self.allow_up_to(self.at);
         let statement = self.nested(Self::bare_statement)?;
-        is_allowed |= self.allow_up_to(self.at - 1);
-        Ok(if is_allowed { Stmt::Allowed(Box::new(statement)) } else { statement })
+        Ok(match above.or(self.allow_up_to(self.at - 1)) {
+            Some(clause) => Stmt::Allowed(Box::new(statement), clause),
+            None => statement,
+        })
     }
 
-    fn allow_up_to(&mut self, index: usize) -> bool {
+    fn allow_up_to(&mut self, index: usize) -> Option<crate::Span> {
         if self.contracts.first().is_none_or(|(next, _)| *next > index) {
-            return false;
+            return None;
         }
-        let mut is_allowed = false;
+        let mut allow = None;
         for clause in self.clauses_up_to(index) {
             match clause.kind {
-                ClauseKind::Allow => is_allowed = true,
+                ClauseKind::Allow(_) => allow = Some(clause.span),
                 ClauseKind::Invalid => {}
                 _ => self.misplaced(&clause),
             }
         }
-        is_allowed
+        allow
     }
 
     /// statement = block | if | switch | loop | jump | label statement | assembly | declaration | expression? ";"

@@ -168,42 +168,6 @@ impl Reader<'_> {
                 .with_help("name its directory with `-I`, or under `include` in hdd.toml".to_string())
         })
     }
-
-    pub(super) fn pragma_directive(&mut self, tokens: &[Token]) {
-        let words: Vec<&str> = tokens.iter().map(|token| token.symbol.as_str()).collect();
-        match words[..] {
-            ["once"] => self.included_once.extend(self.open_files.last().map(|open| open.file.path.clone())),
-            ["pack", ..] => self.pack_pragma(&tokens[1..]),
-            ["push_macro", "(", name, ")"] => {
-                let name = Symbol::new(name.trim_matches('"'));
-                self.pushed_macros.entry(name).or_default().push(self.macros.get(&name).cloned());
-            }
-            ["pop_macro", "(", name, ")"] => {
-                let name = Symbol::new(name.trim_matches('"'));
-                match self.pushed_macros.get_mut(&name).and_then(Vec::pop) {
-                    Some(Some(definition)) => drop(Arc::make_mut(&mut self.macros).insert(name, definition)),
-                    Some(None) => drop(Arc::make_mut(&mut self.macros).remove(&name)),
-                    None => {}
-                }
-            }
-            _ => {}
-        }
-    }
-
-    fn pack_pragma(&mut self, tokens: &[Token]) {
-        if tokens.len() == 2 {
-            self.pack = 0;
-        }
-        for token in tokens {
-            match token.symbol.as_str() {
-                "push" => self.pushed_packs.push(self.pack),
-                "pop" => self.pack = self.pushed_packs.pop().unwrap_or(0),
-                word if let Ok(size @ (1 | 2 | 4 | 8 | 16)) = word.parse::<u8>() => self.pack = size.ilog2() as u8 + 1,
-                "0" => self.pack = 0,
-                _ => {}
-            }
-        }
-    }
 }
 
 fn macro_name(directive: Token, rest: &[Token]) -> Outcome<Token> {

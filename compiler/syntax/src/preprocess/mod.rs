@@ -4,6 +4,7 @@ mod condition;
 mod directive;
 mod expand;
 mod macros;
+mod pragma;
 #[cfg(test)]
 mod tests;
 
@@ -11,11 +12,12 @@ use std::fmt::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use self::expand::{Expander, Feed, expand_tokens, is_inert};
 use self::macros::Macro;
 pub(crate) use self::macros::Macros;
+pub use self::pragma::Pragmas;
 use crate::chunk::are_whole_statements;
 use crate::contract::lex_clauses;
 use crate::headers::predefined;
@@ -36,6 +38,8 @@ pub(crate) struct Preprocessed {
     pub runs: Vec<PendingRun>,
     pub outside_clauses: Vec<Vec<Token>>,
     pub problems: Vec<Problem>,
+    pub warnings: Vec<Problem>,
+    pub pragmas: Pragmas,
     pub was_cut_short: bool,
     pub map: SourceMap,
 }
@@ -70,11 +74,12 @@ pub(crate) fn preprocess(
             runs.push(run);
             continue;
         }
+        reader.pragmas.position = stream.tokens.len();
         let Some(mut token) = expander.next(&mut reader) else { break };
         match token.symbol {
             sym::LBRACE => brace_depth += 1,
             sym::RBRACE => brace_depth = brace_depth.saturating_sub(1),
-            sym::STRUCT | sym::UNION => token.flags |= reader.pack << PACK_SHIFT,
+            sym::STRUCT | sym::UNION => token.flags |= reader.pragmas.pack << PACK_SHIFT,
             _ => {}
         }
         stream.push(token, &mut reader);
@@ -86,8 +91,8 @@ pub(crate) fn preprocess(
         expand_clauses(place.text(), start, &mut reader)
     };
     let outside_clauses = outside_clauses.iter().map(&mut expand_outside).collect();
-    let Reader { problems, was_cut_short, map, .. } = reader;
-    Preprocessed { stream, runs, outside_clauses, problems, was_cut_short, map }
+    let Reader { problems, warnings, pragmas, was_cut_short, map, .. } = reader;
+    Preprocessed { stream, runs, outside_clauses, problems, warnings, pragmas, was_cut_short, map }
 }
 
 /// `None` if the chunk needs its surroundings after all.
@@ -195,13 +200,11 @@ struct Reader<'a> {
     macros: Arc<Macros>,
     included_once: FxHashSet<Arc<Path>>,
     includes: usize,
-    pushed_macros: FxHashMap<Symbol, Vec<Option<Arc<Macro>>>>,
-    /// Encoded as [`PACK_SHIFT`] says.
-    pack: u8,
-    pushed_packs: Vec<u8>,
+    pragmas: Pragmas,
     counter: u32,
     spent: usize,
     problems: Vec<Problem>,
+    warnings: Vec<Problem>,
     was_cut_short: bool,
     map: SourceMap,
 }
@@ -248,12 +251,11 @@ impl<'a> Reader<'a> {
             macros: Arc::default(),
             included_once: FxHashSet::default(),
             includes: 0,
-            pushed_macros: FxHashMap::default(),
-            pack: 0,
-            pushed_packs: Vec::new(),
+            pragmas: Pragmas::default(),
             counter: 0,
             spent: 0,
             problems: Vec::new(),
+            warnings: Vec::new(),
             was_cut_short: false,
             map: SourceMap::default(),
         }
@@ -282,7 +284,7 @@ impl<'a> Reader<'a> {
         let open = self.open_files.last_mut()?;
         open.peek()?;
         let (offset, chunk) = &open.file.chunks[open.chunk];
-        if open.token != 0 || !chunk.looks_like_statements || open.file.latin1 || self.pack != 0 {
+        if open.token != 0 || !chunk.looks_like_statements || open.file.latin1 || self.pragmas.pack != 0 {
             return None;
         }
         open.chunk += 1;

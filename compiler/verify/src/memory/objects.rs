@@ -170,10 +170,10 @@ impl Machine<'_> {
         let byte_at = |at| self.task.contract.byte_at(input, at);
         match byte_at(at) {
             Byte::Integer => None,
-            Byte::Pointer if [at & !7, at | 7].map(byte_at) == [Byte::Pointer; 2] => {
+            Byte::Pointer | Byte::PointerOrInteger if [at & !7, at | 7].map(byte_at) == [Byte::Pointer; 2] => {
                 Some((at & !7, 8, self.pointer_in(input, at & !7)))
             }
-            Byte::Pointer | Byte::Padding => Some((at, 1, self.terms.unrelated(0xff))),
+            Byte::Pointer | Byte::PointerOrInteger | Byte::Padding => Some((at, 1, self.terms.unrelated(0xff))),
         }
     }
 

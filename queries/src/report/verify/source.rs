@@ -51,7 +51,7 @@ impl<'db> SourceFacts<'db> {
         for (&key, item) in units.iter().flat_map(|key| lower(db, *key).items.iter().map(move |item| (key, item))) {
             let Definition::Function(function) = &item.definition else { continue };
             let spans =
-                function.allowed.iter().flat_map(|range| range.clone()).filter_map(|at| item.spans.get(at as usize));
+                function.allowed.iter().flat_map(|it| it.range.clone()).filter_map(|at| item.spans.get(at as usize));
             allowed.extend(spans.flat_map(|&span| lines(unit(db, key).map.place(span))));
             for instruction in &function.body {
                 let Inst::Call(call) = instruction else { continue };

@@ -1,36 +1,16 @@
 //! The clauses about parameters and globals.
 
 use hdd_masking::Class;
-use hdd_syntax::ast::{Expr, ExprKind, Name};
-use hdd_syntax::contract::{Clause, ClauseKind, Range};
+use hdd_syntax::ast::{Expr, ExprKind};
+use hdd_syntax::contract::{Clause, ClauseKind, MISPLACED_ALLOW, Range};
 
 use super::term::{Part, Variables};
 use super::{Draft, contract_error, with_help};
 use crate::contract::Root;
+use crate::contract::layout::Step;
 use crate::contract::rule::{Distribution, Rule, Sum};
 use crate::lower::types::{Kind, Type};
 use crate::lower::{Lowered, Lowerer};
-
-/// The first parameter, global or function that a clause names.
-pub(super) fn subject(clause: &Clause) -> Option<Name> {
-    use ClauseKind::*;
-    let (Secret(expr) | Public(expr, _) | Random(expr, _) | Shares(expr) | Alias(expr, _) | Fix(expr, _)) =
-        &clause.kind
-    else {
-        return None;
-    };
-    let mut expr: &Expr = expr;
-    loop {
-        expr = match &expr.kind {
-            &ExprKind::Name(symbol) => return Some(Name { symbol, span: expr.span }),
-            ExprKind::Call(callee, _) if clause.is_about_calls() => callee,
-            ExprKind::Call(_, arguments) => arguments.first()?,
-            ExprKind::Unary(_, inner) | ExprKind::Member(inner, _) | ExprKind::Cast(_, inner) => inner,
-            ExprKind::Binary(_, operands) | ExprKind::Index(operands) => &operands[0],
-            _ => return None,
-        };
-    }
-}
 
 impl Lowerer<'_> {
     pub(super) fn clause(&mut self, draft: &mut Draft, clause: &Clause) -> Lowered<()> {
@@ -39,10 +19,24 @@ impl Lowerer<'_> {
             ClauseKind::Empty => {}
             // The parser has said why.
             ClauseKind::Invalid => draft.is_faulty = true,
-            ClauseKind::Allow => return Err(contract_error(clause.span, "`allow` must be on or above a statement")),
-            ClauseKind::Secret(operand) => self.classify(draft, operand, Class::Secret, None)?,
-            ClauseKind::Public(operand, range) => self.classify(draft, operand, Class::Public, range.as_ref())?,
-            ClauseKind::Random(operand, range) => self.classify(draft, operand, Class::Random, range.as_ref())?,
+            ClauseKind::Allow(None) => return Err(contract_error(clause.span, MISPLACED_ALLOW)),
+            ClauseKind::Allow(Some(calls)) => self.allow_calls(draft, calls, clause.span)?,
+            ClauseKind::Secret(operand) => self.classify(draft, operand, Class::Secret, None, false)?,
+            ClauseKind::Public(operand, range) => {
+                self.classify(draft, operand, Class::Public, range.as_ref(), false)?
+            }
+            ClauseKind::Random(operand, range) => {
+                self.classify(draft, operand, Class::Random, range.as_ref(), false)?
+            }
+            ClauseKind::RandomEach(Expr { kind: ExprKind::Call(..), span }, _) => {
+                return Err(with_help(
+                    contract_error(*span, "`random each` is about memory"),
+                    "each call gives a fresh value anyway: leave out `each`",
+                ));
+            }
+            ClauseKind::RandomEach(operand, range) => {
+                self.classify(draft, operand, Class::Random, range.as_ref(), true)?
+            }
             ClauseKind::Shares(sum) => self.shares(draft, sum)?,
             ClauseKind::Alias(first, second) => self.alias(draft, first, second)?,
             ClauseKind::Fix(parameter, value) => self.fix(draft, parameter, value)?,
@@ -50,9 +44,23 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn classify(&mut self, draft: &mut Draft, operand: &Expr, class: Class, range: Option<&Range>) -> Lowered<()> {
+    fn classify(
+        &mut self,
+        draft: &mut Draft,
+        operand: &Expr,
+        class: Class,
+        range: Option<&Range>,
+        is_fresh_on_each_read: bool,
+    ) -> Lowered<()> {
         let mut variables = Variables::default();
         let part = self.part(draft, operand, &mut variables)?;
+        let is_in_register = matches!(part.root, Root::Parameter(_))
+            && self.types.pointee(part.ty).is_none()
+            && !part.steps.iter().any(|(step, _)| *step == Step::Follow);
+        if is_fresh_on_each_read && is_in_register {
+            let problem = contract_error(operand.span, "an argument has one value, however often it is read");
+            return Err(with_help(problem, "`random each` is for a device register; write `random` for one mask"));
+        }
         let mut ty = part.ty;
         while let Kind::Array(inner, _) | Kind::Pointer(inner) = self.types.kind(ty) {
             ty = if inner.is(Type::VOID) { Type::BYTE } else { inner };
@@ -61,7 +69,7 @@ impl Lowerer<'_> {
         let bounds = bounds.filter(|&(first, last)| ty.holds(first - 1) || ty.holds(last + 1));
         let mask = ty.width().mask();
         let range = bounds.map(|(first, last)| (first as u64 & mask, last as u64 & mask));
-        self.add_rule(draft, vec![part], Distribution { class, range }, None, &variables)
+        self.add_rule(draft, vec![part], Distribution { class, range, is_fresh_on_each_read }, None, &variables)
     }
 
     /// The first and the last value.
@@ -125,23 +133,6 @@ impl Lowerer<'_> {
         }
         if !draft.contract.aliases.iter().any(|&pair| pair == (a, b) || pair == (b, a)) {
             draft.contract.aliases.push((a, b));
-        }
-        Ok(())
-    }
-
-    fn fix(&mut self, draft: &mut Draft, parameter: &Expr, value: &Expr) -> Lowered<()> {
-        let ((index, ty), number) = (self.parameter(draft, parameter)?, self.constant(value)?);
-        if !ty.is_integer() {
-            return Err(contract_error(parameter.span, "only an integer can be fixed"));
-        }
-        if !ty.holds(number) {
-            return Err(contract_error(value.span, "this value does not fit the parameter's type"));
-        }
-        let word = number as u64 & ty.width().mask();
-        match draft.contract.fixed.iter().find(|(fixed, _)| *fixed == index) {
-            None => draft.contract.fixed.push((index, word)),
-            Some(&(_, earlier)) if earlier == word => {}
-            Some(_) => return Err(contract_error(value.span, "this parameter is already fixed to another value")),
         }
         Ok(())
     }

@@ -59,7 +59,8 @@ impl Lowerer<'_> {
             };
             members.push((Member { name, offset, size }, layout));
         }
-        Layout::Record { members, size: self.closed_size(ty) }
+        let is_ambiguous = record.is_union && record.fields.iter().any(|it| self.types.pointee(it.ty).is_none());
+        Layout::Record { members, size: self.closed_size(ty), is_ambiguous }
     }
 
     /// The members that do not overlap: of a union, the first of the largest.

@@ -1,6 +1,7 @@
 //! Clauses to contracts. This runs at the end of the unit, when every global is known.
 
 mod clause;
+mod fix;
 mod layout;
 mod shares;
 mod source;
@@ -13,7 +14,6 @@ use hdd_syntax::contract::{Clause, ClauseKind};
 use hdd_syntax::{Fault, Problem, Span, Symbol, is_typo, limits, sym};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::clause::subject;
 use super::function::parameters;
 use super::type_name::ParameterType;
 use super::types::Type;
@@ -77,8 +77,10 @@ impl<'u> Lowerer<'u> {
                 .get(&name.symbol)
                 .is_some_and(|&index| self.types.function(self.globals[index].ty).is_none())
         };
-        let (about_globals, about_parameters): (Vec<_>, Vec<_>) =
-            everywhere.partition(|clause| clause.is_about_calls() || subject(clause).is_none_or(is_variable));
+        let is_global = |clause: &&Clause| clause.subject().is_none_or(is_variable);
+        let is_plain_call = |clause: &&Clause| source::called_name(clause).is_some();
+        let about_globals: Vec<_> = everywhere.clone().filter(|it| is_global(it) || is_plain_call(it)).collect();
+        let about_parameters: Vec<_> = everywhere.filter(|it| !is_global(it)).collect();
         self.check_spelling(owners, &outside, &entries);
 
         let mut common = Draft::default();
@@ -90,11 +92,17 @@ impl<'u> Lowerer<'u> {
             }
         }
         let file_clauses = self.unit.file_clauses.iter().map(|clause| (clause, true));
-        for (clause, is_in_source) in file_clauses.chain(about_globals.into_iter().map(|clause| (clause, false))) {
-            let outcome = match clause.is_about_calls() {
-                true => self.source(&mut common, clause, is_in_source),
-                false => self.clause(&mut common, clause),
-            };
+        let mut clauses: Vec<_> = file_clauses.chain(about_globals.into_iter().map(|clause| (clause, false))).collect();
+        // What is fixed can stand for a number in the other clauses.
+        clauses.sort_by_key(|(clause, _)| !matches!(clause.kind, ClauseKind::Fix(..)));
+        for (clause, is_in_source) in clauses {
+            let outcome = self.scoped(|it| {
+                it.bind_fixed_globals(&common);
+                match clause.is_about_calls() {
+                    true => it.source(&mut common, clause, is_in_source),
+                    false => it.clause(&mut common, clause),
+                }
+            });
             self.note(&mut common, outcome);
         }
         self.check_consistency(&mut common);
@@ -119,7 +127,7 @@ impl<'u> Lowerer<'u> {
         let defined = parameters(declarator);
         let all_names = names(defined, defined);
         let is_about_this = |clause: &&Clause| {
-            subject(clause).is_some_and(|subject| all_names.iter().any(|(_, name)| name.symbol == subject.symbol))
+            clause.subject().is_some_and(|subject| all_names.iter().any(|(_, name)| name.symbol == subject.symbol))
         };
         let clauses = shared.iter().copied().filter(is_about_this).chain(own).collect();
         let written = global.prototypes.iter().filter(|(_, clauses)| !clauses.is_empty());
@@ -132,7 +140,7 @@ impl<'u> Lowerer<'u> {
             // Fixed parameters come first: they give arrays their lengths.
             self.read_parameters(&mut draft, defined)?;
             self.read_groups(&mut draft, &groups, true);
-            if !draft.contract.fixed.is_empty() {
+            if !(draft.contract.fixed.is_empty() && draft.contract.pins.is_empty()) {
                 self.read_parameters(&mut draft, defined)?;
             }
             for (index, parameter) in defined.iter().enumerate() {
@@ -158,6 +166,7 @@ impl<'u> Lowerer<'u> {
     fn read_parameters(&mut self, draft: &mut Draft, defined: &[TypeName]) -> Lowered<()> {
         draft.parameters.clear();
         self.scoped(|it| {
+            it.bind_fixed_globals(draft);
             for (index, parameter) in (0..).zip(defined) {
                 draft.parameters.push(it.unevaluated(|it| it.parameter_type(parameter))?);
                 it.bind_parameter(draft, index, parameter.declarator.name.symbol);
@@ -177,6 +186,7 @@ impl<'u> Lowerer<'u> {
         for Group { clauses, names } in groups {
             draft.names = names.iter().map(|&(index, name)| (name.symbol, (index, name.span))).collect();
             self.scoped(|it| {
+                it.bind_fixed_globals(draft);
                 names.iter().for_each(|(index, name)| it.bind_parameter(draft, *index, name.symbol));
                 for clause in clauses.iter().filter(|it| matches!(it.kind, ClauseKind::Fix(..)) == reads_fixes) {
                     let outcome = if clause.is_about_calls() {
@@ -191,6 +201,10 @@ impl<'u> Lowerer<'u> {
     }
 
     fn check_consistency(&mut self, draft: &mut Draft) {
+        if let Some(pin) = draft.contract.find_disputed_pin() {
+            let at = draft.clause_spans[pin.clause as usize];
+            self.note(draft, Err(contract_error(at, "another clause says that this is not public")));
+        }
         let Some((conflict, place)) = draft.contract.find_conflict() else { return };
         let [first, second] = [conflict.0, conflict.1].map(|rule| draft.contract.rules[rule].clause as usize);
         let at = draft.clause_spans[first.max(second)];
@@ -228,7 +242,7 @@ impl<'u> Lowerer<'u> {
         outside: &FxHashMap<Option<Symbol>, Vec<&Clause>>,
         entries: &[usize],
     ) {
-        let everywhere: Vec<Name> = outside.get(&None).into_iter().flatten().filter_map(|it| subject(it)).collect();
+        let everywhere: Vec<Name> = outside.get(&None).into_iter().flatten().filter_map(|it| it.subject()).collect();
         let mentioned: FxHashSet<_> =
             everywhere.iter().map(|it| it.symbol).chain(owners.iter().flatten().copied()).collect();
         let mut slips = Vec::new();

@@ -180,7 +180,8 @@ impl Lowerer<'_> {
             None => None,
         };
         let sum = reduced(&equation.sum, ty, modulus).map_err(|message| contract_error(equation.span, message))?;
-        let distribution = Distribution { class: Class::Random, range: modulus.map(|modulus| (0, modulus - 1)) };
+        let range = modulus.map(|modulus| (0, modulus - 1));
+        let distribution = Distribution { class: Class::Random, range, is_fresh_on_each_read: false };
         self.add_rule(draft, parts, distribution, Some(sum), variables)
     }
 }

@@ -1,13 +1,13 @@
 //! The operands of clauses: a parameter or a global, or a part of what it holds or points to.
 
-use hdd_syntax::ast::{BinaryOp, Expr, ExprKind, Name, UnaryOp};
+use hdd_syntax::ast::{BinaryOp, Expr, ExprKind, Name, TypeName, UnaryOp};
 use hdd_syntax::{Span, Symbol, did_you_mean, sym};
 
 use super::{Draft, contract_error, with_help};
 use crate::contract::Root;
 use crate::contract::layout::{Dimension, Member, Step};
 use crate::contract::rule::{Subscript, Term};
-use crate::lower::types::{Field, Kind, Type};
+use crate::lower::types::{Field, Kind, Length, Type};
 use crate::lower::{Lowered, Lowerer, Meaning, Reference};
 
 const MOST_VARIABLES: usize = 16;
@@ -44,6 +44,26 @@ impl Variables {
 
 impl Lowerer<'_> {
     pub(super) fn part(&mut self, draft: &mut Draft, expr: &Expr, variables: &mut Variables) -> Lowered<Part> {
+        let part = self.inner_part(draft, expr, variables)?;
+        // A fixed address by itself stands for the one object there, not for all memory that follows.
+        match (part.root, &part.steps[..]) {
+            (Root::Device, [_]) => self.element_part(part, Subscript::ZERO, expr.span),
+            _ => Ok(part),
+        }
+    }
+
+    /// `(T *)0x40000000`, as the array that starts there.
+    fn device_part(&mut self, ty: &TypeName, address: &Expr, span: Span) -> Lowered<Part> {
+        let ty = self.unevaluated(|it| it.type_name(ty))?;
+        let element = self.types.pointee(ty).ok_or_else(|| contract_error(span, "expected a cast to a pointer"))?;
+        let offset = self.constant(address)?;
+        let offset = i64::try_from(offset).ok().and_then(|it| u64::try_from(it).ok());
+        let offset = offset.ok_or_else(|| contract_error(address.span, "this is no address"))?;
+        let steps = vec![(Step::Member(Member { name: sym::EMPTY, offset, size: None }), Subscript::ZERO)];
+        Ok(Part { root: Root::Device, steps, ty: self.types.array_of(element, Length::Unknown), length: None, span })
+    }
+
+    fn inner_part(&mut self, draft: &mut Draft, expr: &Expr, variables: &mut Variables) -> Lowered<Part> {
         let span = expr.span;
         let part = match &expr.kind {
             &ExprKind::Name(name) => self.root(draft, name, span)?,
@@ -56,14 +76,15 @@ impl Lowerer<'_> {
                 self.member_part(object, field, span)?
             }
             ExprKind::Unary(UnaryOp::Dereference, pointer) => {
-                let pointer = self.part(draft, pointer, variables)?;
+                let pointer = self.inner_part(draft, pointer, variables)?;
                 self.element_part(pointer, Subscript::ZERO, span)?
             }
             ExprKind::Index(operands) => {
-                let array = self.part(draft, &operands[0], variables)?;
+                let array = self.inner_part(draft, &operands[0], variables)?;
                 let subscript = self.subscript(draft, &operands[1], variables)?;
                 self.element_part(array, subscript, span)?
             }
+            ExprKind::Cast(ty, address) if self.constant(address).is_ok() => self.device_part(ty, address, span)?,
             ExprKind::Cast(ty, pointer) => {
                 let (ty, pointer) = (self.unevaluated(|it| it.type_name(ty))?, self.part(draft, pointer, variables)?);
                 if self.types.pointee(ty).and(self.types.pointee(pointer.ty)).is_none() {
@@ -191,7 +212,9 @@ impl Lowerer<'_> {
 
     pub(super) fn term(&mut self, draft: &mut Draft, Part { root, steps, ty, length, .. }: Part) -> Term {
         let layout = match root {
-            Root::Parameter(_) if length.is_some() => draft.contract.roots[&root].1,
+            Root::Parameter(_) if let (Some(_), Some(&(_, layout))) = (length, draft.contract.roots.get(&root)) => {
+                layout
+            }
             _ => self.layout(draft, ty),
         };
         Term { root, steps, layout }

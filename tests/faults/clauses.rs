@@ -1,0 +1,1 @@
+//! A clause applies exactly where it stands, or is an error.

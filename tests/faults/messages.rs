@@ -1,0 +1,1 @@
+//! Messages that say what is wrong, and keep source text as text.

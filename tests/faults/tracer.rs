@@ -1,0 +1,1 @@
+//! What `allow` lets through, what counts as public, and memory that changes.
