@@ -10,7 +10,7 @@ mod call;
 mod choice;
 mod code;
 mod constant;
-mod contract;
+pub mod contract;
 mod expression;
 mod function;
 mod global;
@@ -61,6 +61,7 @@ pub struct Module {
     pub problems: Vec<Problem>,
     pub warnings: Vec<Problem>,
     pub outline: Outline,
+    pub clauses: contract::UnlinkedClauses,
 }
 
 #[derive(Debug)]
@@ -85,10 +86,14 @@ pub struct Entry {
 
 /// `owners[i]` is the entry that `unit.outside_clauses[i]` belongs to, or `None` for the whole file.
 pub fn lower_unit(unit: &Unit, owners: &[Option<Symbol>]) -> Module {
+    lower_with(unit, |lowerer| lowerer.contracts(owners))
+}
+
+fn lower_with<'u>(unit: &'u Unit, read_clauses: impl FnOnce(&mut Lowerer<'u>)) -> Module {
     let mut lowerer = Lowerer::new(unit);
     unit.items.iter().for_each(|item| lowerer.item(item));
     lowerer.finish_globals();
-    lowerer.contracts(owners);
+    read_clauses(&mut lowerer);
     lowerer.outline();
     let mut module = lowerer.module;
     module.problems.truncate(hdd_syntax::limits::REPORTED_PROBLEMS);

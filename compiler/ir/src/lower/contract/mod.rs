@@ -21,6 +21,10 @@ use super::{Entry, Lowered, Lowerer, Meaning};
 use crate::contract::layout::LayoutId;
 use crate::contract::{Contract, Root};
 
+/// What a unit's clauses leave to be settled with its sources.
+#[derive(Debug, Default)]
+pub struct UnlinkedClauses {}
+
 /// A contract while its clauses are read.
 #[derive(Clone, Default)]
 struct Draft {
