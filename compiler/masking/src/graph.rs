@@ -48,7 +48,7 @@ pub enum Expr {
     Lookup(TableId, Node),
     /// An entry of a list of values; zero past its end.
     Mux(ListId, Node),
-    /// The operand, unmasked on purpose. It counts as SID and keeps its `supp`.
+    /// The operand, unmasked on purpose. It counts as known and keeps its `supp`. See [`Graph::settle_reveals`].
     Reveal(Node),
 }
 
@@ -231,6 +231,27 @@ impl Graph {
             Expr::Reveal(operand) => of(operand),
         };
         self.push(expr, summary)
+    }
+
+    /// Has every node read `replacement(operand)` in place of each operand. That must be an equal, earlier value.
+    pub(crate) fn redirect(&mut self, replacement: impl Fn(Node) -> Node) {
+        for expr in &mut self.exprs {
+            match expr {
+                Expr::Binary(_, _, left, right) | Expr::SubMod(left, right, _) => {
+                    (*left, *right) = (replacement(*left), replacement(*right));
+                }
+                Expr::Select(condition, then, otherwise) => {
+                    [*condition, *then, *otherwise] = [*condition, *then, *otherwise].map(&replacement);
+                }
+                Expr::Lookup(_, operand) | Expr::Mux(_, operand) | Expr::Reveal(operand) => {
+                    *operand = replacement(*operand);
+                }
+                Expr::Const(_) | Expr::Input(..) | Expr::Unknown(_) | Expr::Cut => {}
+            }
+        }
+        for (entries, _) in &mut self.lists {
+            *entries = entries.iter().map(|&entry| replacement(entry)).collect();
+        }
     }
 
     /// Adds `expr`, which stands for `node` of `whole` and keeps what is known of it.

@@ -13,6 +13,7 @@ mod matrix;
 mod op;
 mod print;
 mod prover;
+mod reveal;
 mod rewrite;
 mod rules;
 mod window;
@@ -22,4 +23,5 @@ pub use findings::{Advice, Cause, Event, Evidence, Explanation, Loss, Reason, Wi
 pub use graph::{Class, Expr, Graph, ListId, Node, TableId};
 pub use op::{Op, Width};
 pub use prover::{Effort, Prover, ProverOptions, Type, Verdict};
+pub use reveal::{Disclosure, MaskFreedom, Reveals};
 pub use window::{Window, Windows};

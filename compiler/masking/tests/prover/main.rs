@@ -6,6 +6,7 @@ mod gadgets;
 mod generate;
 mod program;
 mod random;
+mod reveals;
 mod rules;
 mod truth;
 mod windows;
