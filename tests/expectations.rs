@@ -6,12 +6,14 @@
 
 mod support;
 
+use std::path::PathBuf;
+
 use serde_json::Value;
 use support::{Project, repository};
 
 #[test]
 fn every_file_meets_its_expectations() {
-    let mut paths: Vec<_> = repository("tests/expectations").read_dir().unwrap().map(|it| it.unwrap().path()).collect();
+    let mut paths = files_under(repository("tests/expectations"));
     paths.sort();
     assert!(!paths.is_empty());
     let mut failures = Vec::new();
@@ -44,6 +46,14 @@ fn the_example_of_each_code_shows_it_and_its_fix_does_not() {
             assert_eq!(shows, number == 0, "{source}\n{report:#}");
             assert!(number == 0 || support::errors(&report).is_empty(), "{source}\n{report:#}");
         }
+    }
+}
+
+fn files_under(path: PathBuf) -> Vec<PathBuf> {
+    if path.is_dir() {
+        path.read_dir().unwrap().flat_map(|it| files_under(it.unwrap().path())).collect()
+    } else {
+        vec![path]
     }
 }
 

@@ -29,7 +29,7 @@ pub use report::check::{CheckOptions, PairSearch};
 pub use report::explain::{DrawnNode, Explanation, InputSet, ShownLeak};
 pub use report::outline::{EntryOutline, Outline};
 pub use report::wording::Advice;
-pub use report::{Built, Counts, FunctionReport, Report, ValueRow, type_name};
+pub use report::{Allowance, Built, Counts, FunctionReport, Report, Unmasked, ValueRow, type_name};
 pub use session::{Interrupted, Monitor, Session, Snapshot, panic_message};
 pub use settings::{MODELS, Preprocessing, Settings, model_name};
 pub use stats::{Progress, StageStats, Stats};

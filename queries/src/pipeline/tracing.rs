@@ -7,13 +7,13 @@ use std::sync::{Arc, OnceLock};
 
 use hdd_codegen::protect::{self, Body, Cutter, Layout};
 use hdd_ir::cfg::{Definition, Linkage};
-use hdd_ir::trace::{Program, Trace, UnitId};
+use hdd_ir::trace::{Options, Program, Trace, UnitId};
 use hdd_masking::{Graph, Node};
 use hdd_syntax::Symbol;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::front::{Entry, UnitKey, definition, linkage};
-use crate::db::Db;
+use crate::db::{Db, Flags};
 use crate::parallel::prefetch;
 use crate::stats::Stage;
 
@@ -61,6 +61,11 @@ impl Program for Linker<'_> {
 
     fn poll(&self) {
         self.db.poll();
+    }
+
+    fn options(&self) -> Options {
+        let flags = Flags::get(self.db);
+        Options { prover: flags.prover(self.db), observes_memory: flags.model(self.db) >= protect::Model::Memory }
     }
 }
 

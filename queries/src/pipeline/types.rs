@@ -98,8 +98,11 @@ pub(crate) fn prove<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Typing {
     Typing { leaks, ..typing }
 }
 
-/// Those with no verdict yet, once the raw secrets have theirs.
+/// Those with no verdict yet, once the raw secrets and the values under `allow` have theirs.
 fn open_values<'t>(trace: &'t Trace, typing: &mut Typing) -> Vec<&'t Value> {
+    for value in trace.values.iter().filter(|value| value.is_allowed) {
+        typing.verdicts[value.node.index()].get_or_insert(Verdict::Independent);
+    }
     let untyped = trace.values.iter().filter(|value| typing.verdicts[value.node.index()].is_none());
     let (raw, open): (Vec<&Value>, _) = untyped.partition(|value| value.role == Role::RawSecret);
     for value in raw {

@@ -5,13 +5,14 @@ use std::borrow::Cow;
 use hdd_syntax::Place;
 use serde::Serialize;
 
-use crate::{Counts, Diagnostic, FunctionReport, Report, Stats, model_name, type_name};
+use crate::{Counts, Diagnostic, Report, Stats, model_name, type_name};
 
 pub(super) fn document(report: &Report, stats: Option<&Stats>) -> String {
+    let complete = (0..report.functions.len()).filter(|&index| report.functions[index].is_complete);
     let document = Document {
         version: 1,
         model: model_name(report.model),
-        functions: report.functions.iter().filter(|function| function.is_complete).map(Function::new).collect(),
+        functions: complete.map(|index| Function::new(report, index)).collect(),
         diagnostics: report.diagnostics.iter().map(Message::new).collect(),
         notes: &report.notes,
         stats: stats.map(Work::new),
@@ -54,6 +55,23 @@ struct Function<'a> {
     values: Option<Vec<Value<'a>>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     built: Option<Code>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    allows: Vec<Allow<'a>>,
+}
+
+#[derive(Serialize)]
+struct Allow<'a> {
+    #[serde(flatten)]
+    position: Position<'a>,
+    unmasked: Vec<Unmasked<'a>>,
+}
+
+#[derive(Serialize)]
+struct Unmasked<'a> {
+    text: &'a str,
+    #[serde(flatten)]
+    position: Position<'a>,
+    count: usize,
 }
 
 #[derive(Serialize)]
@@ -86,7 +104,8 @@ struct Code {
 }
 
 impl Function<'_> {
-    fn new(function: &FunctionReport) -> Function<'_> {
+    fn new(report: &Report, index: usize) -> Function<'_> {
+        let function = &report.functions[index];
         let Counts { rud, sid, ukd, hd_single, hd_double } = function.counts;
         let values = function.values.as_ref().map(|rows| {
             let rows = rows.iter().map(|row| Value {
@@ -97,7 +116,14 @@ impl Function<'_> {
             });
             rows.collect()
         });
+        let allows = report.allows_of(index).map(|allow| {
+            let unmasked = allow.unmasked.iter();
+            let unmasked =
+                unmasked.map(|it| Unmasked { text: &it.text, position: Position::new(&it.place), count: it.count });
+            Allow { position: Position::new(&allow.place), unmasked: unmasked.collect() }
+        });
         Function {
+            allows: allows.collect(),
             name: function.name.as_str(),
             position: Position::new(&function.place),
             counts: Tally { rud, sid, ukd, hd_single, hd_double },

@@ -3,11 +3,11 @@
 use std::fmt::Write;
 
 use super::counted;
-use crate::{Counts, FunctionReport, Report, Stats, type_name};
+use crate::{Allowance, Counts, FunctionReport, Report, Stats, Unmasked, type_name};
 
 pub(super) fn functions(report: &Report) -> String {
     let mut text = String::new();
-    for function in report.functions.iter().filter(|function| function.is_complete) {
+    for (index, function) in report.functions.iter().enumerate().filter(|(_, function)| function.is_complete) {
         let rows = function.values.as_deref().unwrap_or_default();
         let positions: Vec<_> =
             rows.iter().map(|row| format!("{}:{}:", row.place.file.path.display(), row.place.line())).collect();
@@ -16,8 +16,22 @@ pub(super) fn functions(report: &Report) -> String {
             let _ = writeln!(text, "{position:width$} {} {}", type_name(row.kind), row.name);
         }
         let _ = writeln!(text, "{}: {}", function.name, function.summary());
+        for allowance in report.allows_of(index) {
+            let _ = writeln!(text, "  {}", let_through(allowance));
+        }
     }
     text
+}
+
+fn let_through(Allowance { place, unmasked, .. }: &Allowance) -> String {
+    const LISTED: usize = 4;
+    let item = |it: &Unmasked| match it.count {
+        1 => it.text.clone(),
+        count => format!("{} ({count} times)", it.text),
+    };
+    let mut items: Vec<String> = unmasked.iter().take(LISTED).map(item).collect();
+    items.extend((unmasked.len() > LISTED).then(|| format!("and {} more", unmasked.len() - LISTED)));
+    format!("{}:{}: `allow` lets through {}", place.file.path.display(), place.line(), items.join(", "))
 }
 
 impl FunctionReport {

@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::{CheckOptions, PairSearch};
 use super::locate::Locator;
-use super::{Counts, FunctionReport, Report, ValueRow, input_faults, leak_messages, pair_messages};
+use super::{Counts, FunctionReport, Report, ValueRow, allows, input_faults, leak_messages, pair_messages};
 use crate::db::Db;
 use crate::diagnostic::Diagnostic;
 use crate::pipeline::front::{Entry, lower};
@@ -52,6 +52,11 @@ pub(super) fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, options: &Check
             report.notes.push(format!("`{name}` has {total} pairs; only the first {LISTED_PAIRS} are listed"));
         }
     }
+    allows::describe(db, entry, &locator, report);
+    report.diagnostics.extend(locator.trace.warnings.iter().map(|warning| Diagnostic {
+        help: warning.help.clone(),
+        ..locator.diagnostic(warning.fault.into(), warning.at, &warning.message)
+    }));
     let (place, is_complete) = (locator.entry_place(), is_complete(locator.trace));
     report.functions.push(FunctionReport { name: entry.name(db), place, is_complete, counts, values, built: None });
 }

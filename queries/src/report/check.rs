@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hdd_syntax::{Symbol, did_you_mean};
 
-use super::{Report, analysis, input_faults};
+use super::{Report, allows, analysis, input_faults};
 use crate::db::{Db, Flags};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::parallel::prefetch;
@@ -50,6 +50,7 @@ pub(crate) fn report<'db>(db: &'db dyn Db, key: UnitKey<'db>, options: CheckOpti
     let chosen = choose_entries(db, key, &options.entries, &mut report);
     prefetch(db, &chosen, |db, &entry| analysis::prepare(db, entry, options.pairs));
     chosen.iter().for_each(|&entry| analysis::add_entry(db, entry, &options, &mut report));
+    report.diagnostics.extend(allows::unused(db, key, &chosen));
     if module.entries.is_empty() {
         let faults = module.items.iter().flat_map(|it| input_faults::of_item(db, key, it, input_faults::is_invalid_c));
         report.diagnostics.extend(faults);

@@ -1,5 +1,6 @@
 //! What the commands answer. This is where results that hold no positions meet the source again.
 
+mod allows;
 mod analysis;
 pub(crate) mod build;
 pub(crate) mod check;
@@ -24,6 +25,8 @@ use crate::diagnostic::Diagnostic;
 pub struct Report {
     pub model: Model,
     pub functions: Vec<FunctionReport>,
+    /// Each `allow` that let something through, once for each entry.
+    pub allows: Vec<Allowance>,
     pub diagnostics: Vec<Diagnostic>,
     /// Remarks on the run as a whole.
     pub notes: Vec<String>,
@@ -38,6 +41,24 @@ pub struct FunctionReport {
     pub counts: Counts,
     pub values: Option<Vec<ValueRow>>,
     pub built: Option<Built>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Allowance {
+    /// An index into [`Report::functions`].
+    pub function: usize,
+    /// Of the clause.
+    pub place: Place,
+    pub unmasked: Vec<Unmasked>,
+}
+
+/// A value, a branch or a call that would have been an error.
+#[derive(Clone, Debug)]
+pub struct Unmasked {
+    pub text: String,
+    pub place: Place,
+    /// How often it runs.
+    pub count: usize,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -75,7 +96,7 @@ pub fn type_name(kind: Type) -> &'static str {
 
 impl Report {
     pub fn new(model: Model) -> Report {
-        Report { model, functions: Vec::new(), diagnostics: Vec::new(), notes: Vec::new() }
+        Report { model, functions: Vec::new(), allows: Vec::new(), diagnostics: Vec::new(), notes: Vec::new() }
     }
 
     /// 0 for no errors, 1 for leaks or unproven values, 2 for bad input.
@@ -83,8 +104,14 @@ impl Report {
         self.diagnostics.iter().map(Diagnostic::status).max().unwrap_or(0)
     }
 
+    pub(crate) fn allows_of(&self, function: usize) -> impl Iterator<Item = &Allowance> {
+        self.allows.iter().filter(move |allowance| allowance.function == function)
+    }
+
     /// Adds the report on another file. What both say of a header or of `hdd.toml` is said once.
     pub fn merge(&mut self, other: &Report) {
+        let moved = |it: &Allowance| Allowance { function: self.functions.len() + it.function, ..it.clone() };
+        self.allows.extend(other.allows.iter().map(moved));
         self.functions.extend_from_slice(&other.functions);
         self.notes.extend_from_slice(&other.notes);
         let had_diagnostics = !self.diagnostics.is_empty();

@@ -97,7 +97,7 @@ fn foldable(body: &Body, folds_not: bool) -> Vec<bool> {
                 stores.resize(stores.len().max(memory.alias_class as usize + 1), 0);
                 stores[memory.alias_class as usize] = at;
             }
-            Action::Call(_) => call = at,
+            Action::Call(_) | Action::Barrier => call = at,
             ref action => is_folded[at] = folds_not && is_not(action) && !step.outlives_region,
         }
     }

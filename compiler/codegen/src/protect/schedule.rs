@@ -125,7 +125,9 @@ impl Barriers {
         match action {
             Action::Store { memory, .. } => _ = self.stores.insert(memory.alias_class, at),
             Action::Call(call) if !call.is_source => (self.call_or_branch, self.unknown_call) = (at, at),
-            Action::Call(_) | Action::Fork(_) | Action::Else | Action::Join => self.call_or_branch = at,
+            Action::Call(_) | Action::Barrier | Action::Fork(_) | Action::Else | Action::Join => {
+                self.call_or_branch = at
+            }
             _ => {}
         }
     }

@@ -9,7 +9,7 @@ use hdd_syntax::ast::BinaryOp;
 
 use super::types::{Kind, Length, Type};
 use super::{Lowered, Lowerer, type_error, unsupported};
-use crate::cfg::Operand;
+use crate::cfg::{Inst, Operand};
 
 /// Of the operand, only the low bits that were demanded, and that the type has, are meaningful.
 /// A struct or union is its address. A pointer is always whole.
@@ -223,7 +223,7 @@ impl Lowerer<'_> {
         let left = self.resize(left, ty, demand, span);
         let width = shift_width(ty, demand, count);
         let bits = count.as_const().filter(|&count| count < 32).map_or(u64::BITS, |count| left.bits + count as u32);
-        Value::new(self.code.binary(Op::Shl, width, left.operand, count.operand, span), ty, bits.min(width.bits()))
+        Value::new(self.shift(Op::Shl, width, left, count, span), ty, bits.min(width.bits()))
     }
 
     fn shift_right(&mut self, left: Value, count: Value, demand: Width, span: Span) -> Value {
@@ -231,14 +231,25 @@ impl Lowerer<'_> {
         if left.may_be_negative() {
             let width = left.ty.width().max(demand).min(ty.width());
             let left = self.resize(left, ty, width, span);
-            let shifted = self.code.binary(Op::ShrSigned, width, left.operand, count.operand, span);
+            let shifted = self.shift(Op::ShrSigned, width, left, count, span);
             return Value::new(shifted, ty, width.bits());
         }
         let width = shift_width(ty, left.extent(), count);
         let left = self.resize(left, ty, width, span);
         let lost = count.as_const().filter(|&count| count < ty.bits().into()).unwrap_or(0) as u32;
         let bits = left.bits.min(width.bits()).saturating_sub(lost);
-        Value::new(self.code.binary(Op::Shr, width, left.operand, count.operand, span), ty, bits)
+        Value::new(self.shift(Op::Shr, width, left, count, span), ty, bits)
+    }
+
+    /// A count that is too large is not folded, so that the tracer can warn of it if a run gets there.
+    fn shift(&mut self, op: Op, width: Width, left: Value, count: Value, span: Span) -> Operand {
+        let (left, right) = (left.operand, count.operand);
+        match count.as_const() {
+            Some(count) if count >= width.bits().max(32).into() => {
+                self.code.define(span, |to| Inst::Binary { op, width, to, left, right })
+            }
+            _ => self.code.binary(op, width, left, right, span),
+        }
     }
 
     fn compare(&mut self, op: BinaryOp, left: Value, right: Value, ty: Type, span: Span) -> Value {

@@ -1,9 +1,10 @@
 //! Loads and stores at offsets that are known at compile time.
 
-use hdd_masking::{Bound, Class, Expr, Node, Op, Width};
+use hdd_masking::{Bound, Expr, Node, Op, Width};
 use hdd_syntax::Fault;
 
-use super::cells::{Cell, Defined, Pieces, integer_in};
+use super::cells::{Cell, Clause, Defined, Pieces, integer_in, placed};
+use super::device::CLEAR_HELP;
 use super::object::{Home, ObjectId};
 use super::value::{Int, Pointer, Val, Word};
 use super::{Action, Memory, Role, Temp, Traced, Tracer};
@@ -26,23 +27,35 @@ impl Tracer<'_> {
             return Ok(Val::Known(value));
         }
         self.settle(object)?;
-        let info = &self.objects[object];
-        access.is_volatile &= !matches!(info.home, Home::Frame { .. }) || info.has_escaped;
-        let pieces = self.pieces(object, at, width.bytes())?;
-        let exact = match pieces[..] {
+        access.is_volatile = self.is_volatile(object, access);
+        let mut pieces = self.pieces(object, at, width.bytes())?;
+        let exact = |pieces: &Pieces| match pieces[..] {
             [(start, cell)] if (start, cell.width) == (at, width) => Some(cell),
             _ => None,
         };
-        let is_first_pointer =
-            || pieces.is_empty() || exact.is_some_and(|cell| !cell.is_written && cell.value.is_none());
-        if access.is_pointer && self.objects[object].input.is_some() && is_first_pointer() {
-            return self.load_input_pointer(pointer);
+        let is_unread = || pieces.is_empty() || exact(&pieces).is_some_and(|it| !it.is_written && it.value.is_none());
+        if access.is_pointer && is_unread() && self.may_hold_input_pointer(pointer) {
+            return self.load_input_pointer(pointer, access);
+        }
+        if access.is_volatile || pieces.iter().any(|(_, cell)| cell.clause == Clause::RandomEach) {
+            access.is_volatile |= self.read_anew(object, at, width.bytes(), access.is_volatile)?;
+            pieces = self.pieces(object, at, width.bytes())?;
         }
         let undefined = self.first_undefined(object, &pieces, at, width.bytes());
-        match (undefined, exact) {
+        let uncovered = pieces.iter().find(|&&(start, cell)| placed(cell.uncovered, start, at) & access.bits != 0);
+        match (undefined.or(uncovered.map(|&(start, _)| start)), exact(&pieces)) {
             (Some(undefined), _) if access.bits != 0 => self.unreadable(object, undefined),
             (None, Some(cell)) => self.load_cell(pointer, cell, access),
             _ => self.load_pieces(pointer, pieces, access, undefined.is_some()),
+        }
+    }
+
+    /// Nothing else can reach a local until its address escapes, and everything can change a device.
+    pub(super) fn is_volatile(&self, object: ObjectId, access: Access) -> bool {
+        let info = &self.objects[object];
+        match info.home {
+            Home::Frame { .. } => access.is_volatile && info.has_escaped,
+            home => access.is_volatile || home == Home::Fixed,
         }
     }
 
@@ -74,19 +87,25 @@ impl Tracer<'_> {
         }
         let node = self.on_this_path(cell.node);
         let is_raw = cell.is_raw_secret || self.raw_secrets.contains(&node);
-        let word = self.emit_load(pointer, access, node, is_raw)?;
+        let is_new = cell.is_written && !self.is_recorded(node);
+        let typed = if is_new { self.reveal_if_allowed(node) } else { node };
+        let word = self.emit_load(pointer, access, typed, is_raw)?;
         self.record_loaded(word.node, access.width, is_raw, if cell.is_written { Role::Loaded } else { Role::Input });
-        if let Some(range) = cell.range.filter(|_| self.out.graph.is_public(node)) {
+        if let Some(range) = cell.range {
             self.enforce_range(word, access.width, range);
         }
-        Ok(if word.node == cell.node { self.remember(pointer, Val::Word(word)) } else { Val::Word(word) })
+        let value = match cell.range {
+            Some((first, last)) if first == last => Val::Known(first),
+            _ => Val::Word(word),
+        };
+        Ok(if word.node == cell.node { self.remember(pointer, value) } else { value })
     }
 
     pub(super) fn record_loaded(&mut self, node: Node, width: Width, is_raw: bool, role: Role) {
-        self.record(node, width, if is_raw && !self.is_allowed { Role::RawSecret } else { role });
+        self.record(node, width, if is_raw && !self.is_allowed() { Role::RawSecret } else { role });
     }
 
-    fn remember(&mut self, pointer: Pointer, value: Val) -> Val {
+    pub(super) fn remember(&mut self, pointer: Pointer, value: Val) -> Val {
         let time = self.now();
         self.contents(pointer.object)
             .cells
@@ -105,18 +124,8 @@ impl Tracer<'_> {
         node
     }
 
-    fn load_input_pointer(&mut self, pointer: Pointer) -> Traced<Val> {
-        let mut target = self.objects[pointer.object].input.clone().expect("it is an input");
-        target.path.push(pointer.offset);
-        let node = self.public_input();
-        let word = self.emit_load(pointer, plain(Width::W64), node, false)?;
-        let value = Val::Pointer(Pointer::to(self.pointed_input(target, true), Some(word.temp)));
-        self.contents(pointer.object).cells.insert(pointer.offset, Cell::unwritten(Width::W64, node));
-        Ok(self.remember(pointer, value))
-    }
-
     /// Part of a cell, or several cells at once.
-    fn load_pieces(&mut self, pointer: Pointer, pieces: Pieces, access: Access, has_gaps: bool) -> Traced<Val> {
+    fn load_pieces(&mut self, pointer: Pointer, mut pieces: Pieces, access: Access, has_gaps: bool) -> Traced<Val> {
         let (object, at, width) = (pointer.object, pointer.offset, access.width);
         let is_known =
             |(_, cell): &(i64, Cell)| matches!(cell.value, Some(Val::Known(_))) && self.is_current(object, *cell);
@@ -133,11 +142,12 @@ impl Tracer<'_> {
             }
             return Ok(whole.into());
         }
-        let mut node = self.compose_node(&pieces, at, width);
-        if has_gaps {
-            let unrelated = self.out.graph.input(Class::Public, width.mask());
-            node = self.out.graph.binary(Op::Xor, width, node, unrelated);
+        // A guard needs the whole of a ranged cell, but a device must see no second read.
+        for (start, cell) in pieces.iter_mut().filter(|(_, cell)| cell.range.is_some() && !access.is_volatile) {
+            cell.value = Some(self.load_cell(Pointer { offset: *start, ..pointer }, *cell, plain(cell.width))?);
         }
+        let node = self.content_node(&pieces, at, width);
+        let node = self.reveal_if_allowed(node);
         let is_raw =
             !has_gaps && pieces.iter().all(|(_, cell)| cell.is_raw_secret || self.raw_secrets.contains(&cell.node));
         let word = self.emit_load(pointer, access, node, is_raw)?;
@@ -146,7 +156,7 @@ impl Tracer<'_> {
     }
 
     pub(super) fn emit_load(&mut self, pointer: Pointer, access: Access, node: Node, is_raw: bool) -> Traced<Word> {
-        let memory = Memory { is_raw_secret: is_raw && !self.is_allowed, ..self.memory_at(pointer, access)? };
+        let memory = Memory { is_raw_secret: is_raw && !self.is_allowed(), ..self.memory_at(pointer, access)? };
         let node = if is_raw { self.reveal_if_allowed(node) } else { node };
         let word = self.push(Action::Load(memory), node, Bound::up_to(access.width.mask()));
         self.objects.note_read(pointer.object, self.now());
@@ -164,7 +174,7 @@ impl Tracer<'_> {
         if info.is_read_only {
             return self.error(Fault::Type, format!("`{}` is constant, but is written", info.name));
         }
-        access.is_volatile &= !matches!(info.home, Home::Frame { .. }) || info.has_escaped;
+        access.is_volatile = self.is_volatile(object, access);
         let value = if value.is_address() && width == Width::W64 { value } else { self.fitted(value, width)?.into() };
         if pointer.index.is_some() {
             let int = self.int(value)?;
@@ -179,17 +189,57 @@ impl Tracer<'_> {
             None => self.public_input(),
         };
         let replaced = self.carve(object, at, width.bytes())?;
+        let clause = replaced.first().map_or(Clause::Other, |(_, cell)| cell.clause);
+        let kept = width.mask() & !access.bits;
+        let uncovered = if kept == 0 { 0 } else { kept & self.uncovered_bits(object, &replaced, at, width) };
+        if clause == Clause::LoneMask {
+            self.check_mask_is_refilled(pointer, replaced[0].1, node);
+        }
         let mut store = None;
         if self.contents(object).is_resident {
             let int = int.map_or_else(|| self.int(value), Ok)?;
-            let old = self.prepare_overwrite(pointer, width, replaced)?;
+            access.is_volatile |= clause == Clause::RandomEach;
+            let is_device = access.is_volatile && (clause == Clause::RandomEach || self.is_device(object, at, true));
+            let old = if is_device {
+                let old = self.content_node(&replaced, at, width);
+                self.overwrite_device(old, node, width);
+                None
+            } else {
+                self.prepare_overwrite(pointer, access, replaced)?
+            };
             store = Some(self.emit_store(pointer, int, access, old)?).filter(|_| !access.is_volatile);
             self.objects.note_write(object, self.now(), value.is_address() || access.is_pointer);
         }
-        let cell =
-            Cell { value: Some(value), time: self.now(), is_written: true, store, ..Cell::unwritten(width, node) };
+        let cell = Cell {
+            value: Some(value),
+            time: self.now(),
+            is_written: true,
+            store,
+            uncovered,
+            clause,
+            ..Cell::unwritten(width, node)
+        };
         self.contents(object).cells.insert(at, cell);
         Ok(())
+    }
+
+    /// A clause promises fresh masks to every call, which the entry itself must not spoil for the next.
+    fn check_mask_is_refilled(&mut self, pointer: Pointer, old: Cell, new: Node) {
+        const NODES_SEARCHED: usize = 64;
+        if self.objects[pointer.object].symbol.is_none() {
+            return;
+        }
+        let (graph, mut cone) = (&self.out.graph, vec![new]);
+        for next in 0..NODES_SEARCHED {
+            let Some(&node) = cone.get(next) else { break };
+            cone.extend(graph.operands(node).take(3).filter(|&operand| graph.has_random(operand)));
+        }
+        if !graph.has_random(new) || cone.contains(&old.node) {
+            let name = self.describe(pointer.object, pointer.offset);
+            let message =
+                format!("`{name}` is declared `random`, but this leaves no fresh mask in it for the next call");
+            self.warn(message, "refill it before every call, or draw from it in a function under `random f()`");
+        }
     }
 
     pub(super) fn fitted(&mut self, value: Val, width: Width) -> Traced<Int> {
@@ -198,7 +248,8 @@ impl Tracer<'_> {
     }
 
     /// What a store over these cells replaces.
-    fn prepare_overwrite(&mut self, pointer: Pointer, width: Width, mut cells: Pieces) -> Traced<Option<Node>> {
+    fn prepare_overwrite(&mut self, pointer: Pointer, access: Access, mut cells: Pieces) -> Traced<Option<Node>> {
+        let width = access.width;
         for (_, cell) in cells.iter().filter(|(_, cell)| !cell.is_written) {
             if self.out.graph.has_secret(cell.node) {
                 self.record(cell.node, cell.width, if cell.is_raw_secret { Role::RawSecret } else { Role::Input });
@@ -213,6 +264,12 @@ impl Tracer<'_> {
         if cells.len() > 1 {
             for (at, cell) in &cells {
                 if self.out.graph.has_secret(cell.node) {
+                    if access.is_volatile {
+                        self.warn(
+                            "this volatile store covers several shares, so each is zeroed first".into(),
+                            CLEAR_HELP,
+                        );
+                    }
                     self.emit_store(
                         Pointer { offset: *at, ..pointer },
                         Int::Known(0),

@@ -11,6 +11,12 @@ impl Tracer<'_> {
         if op.is_division() && matches!(right, Int::Known(divisor) if divisor & width.mask() == 0) {
             return self.error(Fault::Type, "division by zero");
         }
+        if let (Op::Shl | Op::Shr | Op::ShrSigned, Int::Known(count)) = (op, right)
+            && count >= width.bits().max(32).into()
+        {
+            let message = format!("a shift by {} is undefined for this type", count as i32);
+            self.warn(message, "hdd takes the count modulo the width, as x86 does; another compiler may do anything");
+        }
         Ok(self.compute(op, width, left, right))
     }
 
@@ -19,7 +25,7 @@ impl Tracer<'_> {
     pub(super) fn are_plain(&self, op: Op, width: Width, left: Word, right: Word) -> bool {
         let fits = |word| self.bound(Int::Word(word)).bits <= width.mask();
         let is_shift = || matches!(self.action(left.temp), Action::Binary { op: Op::Shl | Op::Shr, .. });
-        (op == Op::And || op == Op::Xor && !is_shift()) && !self.is_allowed && fits(left) && fits(right)
+        (op == Op::And || op == Op::Xor && !is_shift()) && !self.is_allowed() && fits(left) && fits(right)
     }
 
     pub(super) fn compute(&mut self, op: Op, width: Width, left: Int, right: Int) -> Int {
@@ -51,7 +57,7 @@ impl Tracer<'_> {
         if bits & !mask == 0 {
             return Int::Word(word);
         }
-        let is_raw = self.raw_secrets.contains(&word.node) && Width::holding(mask).mask() == mask && !self.is_allowed;
+        let is_raw = self.raw_secrets.contains(&word.node) && Width::holding(mask).mask() == mask && !self.is_allowed();
         let result = self.emit(Op::And, Width::holding(bits).max(typed_at), Int::Word(word), Int::Known(mask), None);
         self.record(result.node, typed_at, if is_raw { Role::RawSecret } else { Role::Computed });
         Int::Word(result)

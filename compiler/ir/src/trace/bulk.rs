@@ -4,7 +4,7 @@
 use hdd_masking::Width;
 
 use super::access::plain;
-use super::cells::{Defined, widest};
+use super::cells::{Defined, placed, widest};
 use super::object::{Home, ObjectId};
 use super::value::{Int, Pointer, Val};
 use super::{Traced, Tracer};
@@ -13,31 +13,42 @@ use crate::contract::layout::Byte;
 
 impl Tracer<'_> {
     pub(super) fn copy_memory(&mut self, to: Val, from: Val, size: Val) -> Traced<()> {
+        self.copy_qualified(to, from, size, [false; 2])
+    }
+
+    /// `is_volatile` is that of the target, and of the source.
+    pub(super) fn copy_qualified(&mut self, to: Val, from: Val, size: Val, is_volatile: [bool; 2]) -> Traced<()> {
         self.each_size(size, &mut |tracer, size| match size {
             0 => Ok(()),
-            _ => tracer
-                .through(to, &mut |tracer, to| tracer.through(from, &mut |tracer, from| tracer.copy(to, from, size))),
+            _ => tracer.through(to, &mut |tracer, to| {
+                tracer.through(from, &mut |tracer, from| tracer.copy(to, from, size, is_volatile))
+            }),
         })
     }
 
-    pub(super) fn copy(&mut self, to: Pointer, from: Pointer, size: u64) -> Traced<()> {
+    fn copy(&mut self, to: Pointer, from: Pointer, size: u64, is_volatile: [bool; 2]) -> Traced<()> {
         self.prepare_bulk(to, size)?;
         let layout_start = self.prepare_bulk(from, size)?;
         let may_overlap = self.objects.alias_class(to.object) == self.objects.alias_class(from.object);
         let mut pending = Vec::new();
         let mut done = 0;
         while done < size {
-            let (access, is_set) = self.next_piece(from.object, layout_start + done as i64, size - done)?;
-            // No clause covers padding, so a local's copy of it stays unset.
-            let is_set = is_set && (access.bits != 0 || self.objects[to.object].input.is_some());
-            let value =
-                if is_set || from.index.is_some() { Some(self.load(from.plus(done as i64), access)?) } else { None };
-            pending.push((to.plus(done as i64), value, access));
+            let source = from.plus(done as i64);
+            let (mut access, is_set) = self.next_piece(from.object, layout_start + done as i64, size - done)?;
+            let is_padding = access.bits == 0;
+            // Bits that no clause covers stay so in the copy. A local's copy of padding stays unset.
+            let uncovered = if to.index.or(from.index).is_some() { 0 } else { self.uncovered_at(source, access)? };
+            let is_set = is_set && (!is_padding || self.objects[to.object].input.is_some());
+            access.bits &= !uncovered;
+            let read = Access { is_volatile: is_volatile[1], ..access };
+            let value = if is_set || from.index.is_some() { Some(self.load(source, read)?) } else { None };
+            let write = Access { is_volatile: is_volatile[0], bits: access.width.mask(), ..access };
+            pending.push((to.plus(done as i64), value, write, uncovered));
             done += access.width.bytes();
             if may_overlap && done < size {
                 continue;
             }
-            for (to, value, access) in pending.drain(..) {
+            for (to, value, access, uncovered) in pending.drain(..) {
                 match value {
                     Some(value) => self.store(to, value, access)?,
                     None if to.index.is_none() && self.objects[to.object].input.is_none() => {
@@ -45,14 +56,26 @@ impl Tracer<'_> {
                     }
                     None => {}
                 }
+                if uncovered != 0 && value.is_some() {
+                    self.contents(to.object).cells.entry(to.offset).and_modify(|cell| cell.uncovered = uncovered);
+                }
             }
         }
         Ok(())
     }
 
+    /// The bits of padding, or those beside a bit-field that was set.
+    fn uncovered_at(&mut self, from: Pointer, access: Access) -> Traced<u64> {
+        let pieces = self.pieces(from.object, from.offset, access.width.bytes())?;
+        let beside_bit_fields =
+            pieces.iter().fold(0, |bits, &(at, cell)| bits | placed(cell.uncovered, at, from.offset));
+        Ok((beside_bit_fields | !access.bits) & access.width.mask())
+    }
+
     /// Checks a range, and returns the offset at which to look for the widths of its cells.
     fn prepare_bulk(&mut self, pointer: Pointer, size: u64) -> Traced<i64> {
-        let start = if pointer.index.is_some() { self.reach(pointer, Width::W8)?.0.first } else { pointer.offset };
+        let start =
+            if pointer.index.is_some() { self.reach(pointer, Width::W8, false)?.0.first } else { pointer.offset };
         self.check_bounds(Pointer { offset: start, ..pointer }, size)?;
         self.charge(size)?;
         self.settle(pointer.object)?;

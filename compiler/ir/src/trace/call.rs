@@ -7,11 +7,13 @@ use hdd_masking::Width;
 use hdd_syntax::{Fault, Symbol, sym};
 
 use super::flow::Flow;
+use super::foreign::Target;
 use super::limits::CALL_DEPTH;
 use super::object::{Home, ObjectId};
 use super::value::{Int, Pointer, Val};
-use super::{Frame, Origin, Traced, Tracer, UnitId};
+use super::{AllowClause, Frame, Origin, Trace, Traced, Tracer, UnitId};
 use crate::cfg::{Call, Callee, Definition, Function, Linkage, Shape};
+use crate::contract::Pinned;
 
 #[derive(Clone)]
 pub(super) struct Resolved {
@@ -23,8 +25,8 @@ pub(super) struct Activation {
     pub frame: u32,
     pub unit: UnitId,
     pub first_register: usize,
-    /// Whether the call stands under `allow`.
-    pub is_allowed: bool,
+    /// The `allow` that the call stands under.
+    pub allow: Option<u32>,
     pub flow: Rc<Flow>,
     slots: Vec<ObjectId>,
     /// Its other locals: copies of arguments, and what it allocated, with the instruction that did.
@@ -54,14 +56,20 @@ impl<'a> Tracer<'a> {
         };
         let mut returns = false;
         let result = self.each_choice(callee, &mut |tracer, callee| {
-            let (unit, name) = tracer.function_named_by(callee)?;
-            let is_source = tracer.contract.sources.iter().any(|source| source.function == name);
-            let result = match tracer.resolve(unit, name).definition {
-                Some((unit, Definition::Function(function))) if !is_source => {
+            let (target, outer) = (tracer.call_target(callee)?, tracer.allow);
+            let mut followed = None;
+            if let Target::Named(unit, name) = target {
+                tracer.allow = tracer.allow_of_call(name).or(outer);
+                let is_source = tracer.contract.sources.iter().any(|source| source.function == name);
+                followed = tracer.resolve(unit, name).definition.filter(|_| !is_source);
+            }
+            let result = match followed {
+                Some((unit, Definition::Function(function))) => {
                     tracer.follow(unit, &function, call, &arguments, result_address)?
                 }
-                _ => Some(tracer.call_foreign(unit, name, call, &arguments)?),
+                _ => Some(tracer.call_foreign(target, call, &arguments)?),
             };
+            tracer.allow = outer;
             returns |= result.is_some();
             Ok(result.unwrap_or(Val::Known(0)))
         })?;
@@ -71,20 +79,42 @@ impl<'a> Tracer<'a> {
         Ok(returns)
     }
 
-    fn function_named_by(&self, value: Val) -> Traced<(UnitId, Symbol)> {
-        match self.defined(value)? {
-            Val::Function(unit, name) => Ok((unit, name)),
-            // A name that no unit defines was taken for data.
-            Val::Pointer(pointer) if let Home::Symbol(unit, name) = self.objects[pointer.object].home => {
-                Ok((unit, name))
+    /// The `allow f()` that covers a call from the running function.
+    fn allow_of_call(&mut self, callee: Symbol) -> Option<u32> {
+        let caller = self.out.frames[self.activation().frame as usize].function;
+        let mut clauses = self.contract.allowed_calls.iter().filter(|it| it.callee == callee);
+        let found = clauses.clone().find(|it| it.caller == Some(caller)).or(clauses.find(|it| it.caller.is_none()))?;
+        Some(self.allow_numbered(AllowClause::Calls(found.clause)))
+    }
+
+    fn call_target(&mut self, value: Val) -> Traced<Target<'a>> {
+        let contract = self.contract;
+        let input = match self.defined(value)? {
+            Val::Function(unit, name) => return Ok(Target::Named(unit, name)),
+            Val::Known(0) => return self.error(Fault::Type, "a null function pointer is called"),
+            Val::Pointer(Pointer { object, base, index: None, offset: 0 }) => {
+                let info = &mut self.objects[object];
+                info.is_used = true;
+                // A name that no unit defines was taken for data.
+                if let Home::Symbol(unit, name) = info.home {
+                    return Ok(Target::Named(unit, name));
+                }
+                info.input.clone().zip(base)
             }
-            Val::Known(0) => self.error(Fault::Type, "a null function pointer is called"),
-            _ => self.error_with_help(
-                Fault::Unsupported,
-                "hdd cannot tell which function this pointer points to",
-                "put the contract on a caller that passes a function by name",
-            ),
+            _ => None,
+        };
+        let mut help = "put the contract on a caller that passes a function by name".to_owned();
+        if let Some((mut holder, address)) = input
+            && let Some(offset) = holder.path.pop()
+        {
+            if let Some(Pinned::Source(source)) = contract.pin(&holder, offset).map(|pin| &pin.content) {
+                return Ok(Target::Pointer(address, source));
+            }
+            let name = contract.describe(&holder, offset);
+            help =
+                format!("say which, with `fix {name} = FUNCTION`; for a source of randomness, write `random {name}()`");
         }
+        self.error_with_help(Fault::Unsupported, "hdd cannot tell which function this pointer points to", help)
     }
 
     fn follow(
@@ -154,7 +184,7 @@ impl<'a> Tracer<'a> {
         receive: Receiver<'_, 'a>,
     ) -> Traced<Option<Val>> {
         let unit = self.out.frames[frame as usize].unit;
-        let (origin, is_allowed, first_register) = (self.origin, self.is_allowed, self.registers.len());
+        let (origin, allow, first_register) = (self.origin, self.allow, self.registers.len());
         self.charge(u64::from(function.register_count) / 8 + function.slots.len() as u64 + 8)?;
         self.out.has_allow |= !function.allowed.is_empty();
         self.reserve(function.body.len());
@@ -163,11 +193,11 @@ impl<'a> Tracer<'a> {
         let slots = function.slots.iter().map(|slot| self.objects.local(slot.name, slot.size, slot.align)).collect();
         let extras = copies.into_iter().map(|copy| (None, copy)).collect();
         let flow = self.resolve(unit, function.name).flow;
-        self.activations.push(Activation { frame, unit, first_register, is_allowed, flow, slots, extras });
-        let steps_before = (self.now(), self.out.assignments.len(), self.out.frames.len());
+        self.activations.push(Activation { frame, unit, first_register, allow, flow, slots, extras });
+        let traces_before = self.traces_of_frames();
 
         let returns = self.run(function, 0, function.body.len() as u32)?;
-        self.is_allowed = is_allowed;
+        self.allow = allow;
         let result = self.registers[first_register + function.register_count as usize];
         let result = if returns { Some(receive(self, result)?) } else { None };
         let activation = self.activations.pop().expect("it was pushed above");
@@ -177,16 +207,19 @@ impl<'a> Tracer<'a> {
             }
         }
         // A call that left nothing behind needs no frame, and a table's set-up may make millions.
-        if frame > 0
-            && steps_before == (self.now(), self.out.assignments.len(), self.out.frames.len())
-            && self.out.findings.is_empty()
-        {
+        if frame > 0 && traces_before == self.traces_of_frames() && self.out.findings.is_empty() {
             self.out.frames.pop();
             self.last_loop = self.last_loop.filter(|last| last.frame < frame).or(Some(origin));
         }
         self.registers.truncate(first_register);
         self.origin = origin;
         Ok(result)
+    }
+
+    /// The sizes of all that can refer to a frame.
+    fn traces_of_frames(&self) -> [usize; 6] {
+        let Trace { steps, assignments, frames, warnings, values, .. } = &self.out;
+        [steps.len(), assignments.len(), frames.len(), warnings.len(), values.len(), self.allow_log.len()]
     }
 
     pub(super) fn slot_address(&self, slot: u32) -> Val {

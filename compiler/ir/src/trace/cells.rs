@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use hdd_masking::{Node, Op, Width};
-use hdd_syntax::{Fault, Symbol};
+use hdd_syntax::Symbol;
 use smallvec::SmallVec;
 
 use super::indexed::{Scatter, View};
-use super::object::{Home, ObjectId};
+use super::object::ObjectId;
 use super::value::{Int, Val};
 use super::{Temp, Traced, Tracer};
 use crate::cfg::Data;
@@ -38,9 +38,22 @@ pub(super) struct Cell {
     pub is_written: bool,
     /// The step that wrote it, which is needless if nothing reads it before the next write.
     pub store: Option<Temp>,
-    /// Of an input: what the contract says.
+    /// Bits that come from an input that no clause covers. They may be carried along, but not read.
+    pub uncovered: u64,
+    pub clause: Clause,
+    /// It is an input that is a secret with no mask.
     pub is_raw_secret: bool,
+    /// The node is within this only once a guard has checked the value, as a load of the whole cell does.
     pub range: Option<(u64, u64)>,
+}
+
+/// What the contract says of a place, whatever is stored there later.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Clause {
+    RandomEach,
+    /// Plain `random`, on what is no share.
+    LoneMask,
+    Other,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -74,6 +87,8 @@ impl Cell {
             defined: Defined::Yes,
             is_written: false,
             store: None,
+            uncovered: 0,
+            clause: Clause::Other,
             is_raw_secret: false,
             range: None,
         }
@@ -87,6 +102,11 @@ pub(super) fn widest(at: i64, bytes: u64) -> Width {
         .rev()
         .find(|width| width.bytes() <= bytes && at % width.bytes() as i64 == 0)
         .unwrap_or(Width::W8)
+}
+
+/// Bits of a cell at `start`, as they lie in a word at `at` that overlaps it.
+pub(super) fn placed(bits: u64, start: i64, at: i64) -> u64 {
+    if start < at { bits >> (8 * (at - start)) } else { bits << (8 * (start - at)) }
 }
 
 /// The integer in a datum's bytes, unless an address is among them.
@@ -105,14 +125,22 @@ impl Tracer<'_> {
         Rc::make_mut(self.memory.get_mut(&object).expect("it was just inserted"))
     }
 
-    /// The cells that overlap a range, the inputs among them included.
+    /// The cells that overlap a range as they are now, the inputs among them included.
     pub(super) fn pieces(&mut self, object: ObjectId, at: i64, bytes: u64) -> Traced<Pieces> {
         let exact = self.memory.get(&object).and_then(|contents| contents.cells.get(&at));
-        if let Some(&cell) = exact.filter(|cell| cell.width.bytes() == bytes) {
-            return Ok([(at, cell)].into_iter().collect());
+        let mut pieces: Pieces = match exact.filter(|cell| cell.width.bytes() == bytes) {
+            Some(&cell) => [(at, cell)].into_iter().collect(),
+            None => {
+                self.fetch_inputs(object, at, bytes)?;
+                self.contents(object).overlapping(at, bytes).collect()
+            }
+        };
+        for (start, cell) in &mut pieces {
+            if self.changes.has_any_since(cell.time) {
+                *cell = self.catch_up(object, *start, *cell);
+            }
         }
-        self.fetch_inputs(object, at, bytes)?;
-        Ok(self.contents(object).overlapping(at, bytes).collect())
+        Ok(pieces)
     }
 
     /// Gives a cell to each byte of the range whose first value is known or covered by a clause.
@@ -143,7 +171,13 @@ impl Tracer<'_> {
     fn first_cell(&mut self, object: ObjectId, at: i64, room: u64) -> Traced<Option<(i64, Cell)>> {
         let info = &self.objects[object];
         if let Some(input) = info.input.as_ref().and_then(|input| self.inputs.cell(&mut self.out.graph, input, at)) {
+            let clause = match (input.is_fresh_on_each_read, input.is_lone_mask) {
+                (true, _) => Clause::RandomEach,
+                (_, true) => Clause::LoneMask,
+                _ => Clause::Other,
+            };
             let cell = Cell {
+                clause,
                 is_raw_secret: input.is_raw_secret,
                 range: input.range,
                 ..Cell::unwritten(input.width, input.node)
@@ -201,6 +235,7 @@ impl Tracer<'_> {
             cell.value = Some(self.int(value)?.into());
         }
         let is_resident = self.contents(object).is_resident;
+        (cell.node, cell.range) = (self.unranged_node(cell), None);
         for start in [0, width.bytes() as i64] {
             let value = match cell.value {
                 Some(value) if !is_resident || matches!(value, Val::Known(_)) => {
@@ -213,7 +248,8 @@ impl Tracer<'_> {
                 Some(int) => self.node_of(int),
                 None => self.compose_node(&[(0, cell)], start, width),
             };
-            let half = Cell { width, node, value: value.map(Val::from), store: None, range: None, ..cell };
+            let uncovered = cell.uncovered >> (8 * start) & width.mask();
+            let half = Cell { width, node, value: value.map(Val::from), store: None, uncovered, ..cell };
             self.contents(object).cells.insert(at + start, half);
         }
         Ok(())
@@ -226,16 +262,48 @@ impl Tracer<'_> {
         self.truncate(lowered, width)
     }
 
+    /// A cell's node for a use that no guard checks, which so must not rest on a declared range.
+    pub(super) fn unranged_node(&mut self, cell: Cell) -> Node {
+        if cell.range.is_some() && cell.value.is_none() { self.stale(cell.width) } else { cell.node }
+    }
+
+    /// The node of all that lies in memory at `at`, with whatever was left in the bytes that have no cell.
+    pub(super) fn content_node(&mut self, pieces: &[(i64, Cell)], at: i64, width: Width) -> Node {
+        let held = pieces.iter().fold(0, |bits, &(start, cell)| bits | placed(cell.width.mask(), start, at));
+        if pieces.is_empty() {
+            return self.stale(width);
+        }
+        let node = self.compose_node(pieces, at, width);
+        if held & width.mask() == width.mask() {
+            return node;
+        }
+        let stale = self.stale(width);
+        let gaps = self.ghost(Op::And, stale, !held & width.mask());
+        self.out.graph.binary(Op::Xor, width, node, gaps)
+    }
+
+    /// The bits at `at` that may be an input that no clause covers.
+    pub(super) fn uncovered_bits(&mut self, object: ObjectId, pieces: &[(i64, Cell)], at: i64, width: Width) -> u64 {
+        let is_input = self.objects[object].input.is_some() || self.contents(object).written_by.is_some();
+        let mut uncovered = if is_input { u64::MAX } else { 0 };
+        for &(start, cell) in pieces {
+            if self.first_undefined(object, &[(start, cell)], start, cell.width.bytes()).is_none() {
+                uncovered &= !placed(cell.width.mask(), start, at);
+            }
+            uncovered |= placed(cell.uncovered, start, at);
+        }
+        uncovered & width.mask()
+    }
+
     /// The node of what a load at `at` finds in these cells. Bytes with no cell count as zero.
     pub(super) fn compose_node(&mut self, pieces: &[(i64, Cell)], at: i64, width: Width) -> Node {
         let mut whole = None;
         for &(start, cell) in pieces {
             let distance = 8 * start.abs_diff(at);
-            let mut part = if distance == 0 {
-                cell.node
-            } else {
-                self.ghost(if start < at { Op::Shr } else { Op::Shl }, cell.node, distance)
-            };
+            let mut part = self.unranged_node(cell);
+            if distance > 0 {
+                part = self.ghost(if start < at { Op::Shr } else { Op::Shl }, part, distance);
+            }
             if self.out.graph.bound(part).bits > width.mask() {
                 part = self.ghost(Op::And, part, width.mask());
             }
@@ -274,22 +342,5 @@ impl Tracer<'_> {
             next = start + cell.width.bytes() as i64;
         }
         (next < at + bytes as i64).then_some(next)
-    }
-
-    pub(super) fn unreadable<T>(&mut self, object: ObjectId, at: i64) -> Traced<T> {
-        let written_by = self.contents(object).written_by;
-        let info = &self.objects[object];
-        match (written_by, &info.input) {
-            (Some(function), _) => self.error_with_help(
-                Fault::Contract,
-                format!("`{}` is read, but no clause says what `{function}` wrote there", self.describe(object, at)),
-                format!("declare it, as in `random {function}(*out)` or `public {function}(out[len])`"),
-            ),
-            (None, Some(input)) => self.uncovered(input, at),
-            (None, None) if info.home == Home::Pointed => {
-                self.error(Fault::Type, "allocated memory is read before it is initialised")
-            }
-            (None, None) => self.uninitialised(info.name.as_str()),
-        }
     }
 }

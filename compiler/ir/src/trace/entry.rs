@@ -137,8 +137,7 @@ impl Tracer<'_> {
         }
         if let Shape::Pointer { is_restrict, .. } = shape {
             let is_aliased = self.contract.aliases.iter().any(|&(first, second)| first == index || second == index);
-            let target = self.pointed_input(target_of(index), !is_restrict || is_aliased);
-            return Ok(Val::Pointer(Pointer::to(target, Some(word.temp))));
+            return self.input_pointer(&storage_of(index), 0, word, !is_restrict || is_aliased);
         }
         let Some(cell) = self.inputs.cell(&mut self.out.graph, &storage_of(index), 0) else {
             return Ok(Val::Uncovered(index));

@@ -1,84 +1,112 @@
 //! Calls to code that is not traced: sources of randomness, the allocator, and unknown functions.
 
+use std::rc::Rc;
+
 use hdd_masking::{Bound, Class, Node, Op, Width};
 use hdd_syntax::{Fault, Symbol};
 
 use super::access::plain;
-use super::cells::{Cell, Defined};
+use super::cells::{Cell, Clause, Defined};
+use super::changes::Event;
+use super::effects::Effects;
+use super::handover::Handed;
 use super::object::{Home, ObjectId, ObjectInfo};
 use super::value::{Int, Pointer, Val, Word};
-use super::{Action, Foreign, Role, Traced, Tracer, UnitId};
+use super::{Action, Foreign, Role, Temp, Traced, Tracer, UnitId};
 use crate::abi::{Location, passing};
 use crate::cfg::{Access, Call, Shape};
 use crate::contract::{Fill, Source};
 
-/// Library functions that write nothing of the program's but through their arguments.
-const SELF_CONTAINED: [&str; 12] = [
-    "malloc",
-    "calloc",
-    "aligned_alloc",
-    "free",
-    "printf",
-    "fprintf",
-    "puts",
-    "fputs",
-    "putchar",
-    "fflush",
-    "memcmp",
-    "strlen",
-];
+/// What a call goes to.
+#[derive(Clone, Copy)]
+pub(super) enum Target<'c> {
+    Named(UnitId, Symbol),
+    /// An address that a clause describes.
+    Pointer(Temp, &'c Source),
+}
 
 impl Tracer<'_> {
-    pub(super) fn call_foreign(&mut self, unit: UnitId, name: Symbol, call: &Call, arguments: &[Val]) -> Traced<Val> {
+    pub(super) fn call_foreign(&mut self, target: Target<'_>, call: &Call, arguments: &[Val]) -> Traced<Val> {
+        let (name, source) = match target {
+            Target::Named(_, name) => (name, self.contract.sources.iter().find(|source| source.function == name)),
+            Target::Pointer(_, source) => (source.function, Some(source)),
+        };
         if let Some(Shape::Aggregate { .. }) = call.signature.result {
             return self.undeclared_result(name);
         }
-        let contract = self.contract;
-        let source = contract.sources.iter().find(|source| source.function == name);
         let fill = source.and_then(|source| source.fills);
-        if name.as_str() == "free"
-            && let [Val::Pointer(pointer)] = *arguments
-        {
-            self.wipe(Pointer { index: None, offset: 0, ..pointer })?;
+        let effects = self.effects_of(target);
+        let reached = self.show_arguments(name, source, call, arguments)?;
+        self.show_globals(name, &effects)?;
+        if let (Some(source @ Source { class: Class::Public, .. }), Some(fill)) = (source, fill) {
+            // Public data over several shares at once would show them together.
+            self.each_filled_cell(source, fill, arguments, &mut |tracer, cell| {
+                let old = tracer.pieces(cell.object, cell.offset, fill.width.bytes())?;
+                tracer.show_to_foreign_code(name, old.iter().map(|(_, cell)| cell.node).collect());
+                Ok(())
+            })?;
         }
-        let mut reached = Vec::new();
-        for (index, (&shape, &argument)) in (0..).zip(call.signature.parameters.iter().zip(arguments)) {
-            let is_own_state = source.is_some() && self.points_past_secrets(argument)?;
-            if fill.is_none_or(|fill| fill.pointer != index) && name.as_str() != "free" && !is_own_state {
-                let may_write = matches!(shape, Shape::Pointer { to_const: false, .. });
-                self.hand_over(name, argument, may_write, &mut reached)?;
+        let outgoing = self.emit_call(target, name, call, arguments, source.is_some())?;
+        let result = self.foreign_result(name, source, call, arguments)?;
+        self.wipe(outgoing)?;
+        self.memory.remove(&outgoing.object);
+
+        let now = self.now();
+        if effects.is_open {
+            self.changes.note(if source.is_some() { Event::OpenSource } else { Event::UnknownCall }, now);
+        }
+        for &(unit, name, _) in effects.globals.iter().filter(|&&(.., is_written)| is_written) {
+            let unit = self.symbol_use(unit, name).unit;
+            self.changes.note(Event::Named(unit, name), now);
+        }
+        for (object, access) in reached {
+            match access {
+                Handed::ToRead => {}
+                // A source's own state, which the caller set up, stays under its clause.
+                _ if source.is_some() && self.objects[object].input.is_some() => {
+                    self.changes.note(Event::Passed { object, is_whole: access == Handed::ToWrite }, now);
+                }
+                _ => self.lose_contents(object, name),
             }
         }
-        self.emit_call(unit, name, call, arguments, source.is_some())?;
-        let result = match (call.result, call.signature.result, source) {
+        if let (Some(source), Some(fill)) = (source, fill) {
+            self.each_filled_cell(source, fill, arguments, &mut |tracer, cell| tracer.fill_cell(source, fill, cell))?;
+        }
+        Ok(result)
+    }
+
+    fn effects_of(&mut self, target: Target<'_>) -> Rc<Effects> {
+        match target {
+            Target::Named(unit, name) => self
+                .effects
+                .entry((unit, name))
+                .or_insert_with(|| Rc::new(Effects::of(self.program, unit, name)))
+                .clone(),
+            Target::Pointer(..) => Rc::new(Effects { globals: Vec::new(), is_open: true }),
+        }
+    }
+
+    fn foreign_result(&mut self, name: Symbol, source: Option<&Source>, call: &Call, arguments: &[Val]) -> Traced<Val> {
+        Ok(match (call.result, call.signature.result, source) {
             (None, ..) | (_, None, _) => Val::Known(0),
-            (_, Some(Shape::Integer { width, .. }), Some(source)) if fill.is_none() => {
+            (_, Some(Shape::Integer { width, .. }), Some(source @ Source { fills: None, .. })) => {
                 let node = self.draw(source, width);
-                Val::Word(self.result(node, width))
+                let word = self.result(node, width);
+                if let Some((first, last)) = source.range {
+                    self.enforce_range(word, width, (first & width.mask(), last.min(width.mask())));
+                }
+                Val::Word(word)
             }
             // What a function that fills a buffer returns is a status.
             (_, Some(Shape::Integer { width, .. }), Some(_)) => {
-                let node = self.out.graph.input(Class::Public, width.mask());
+                let node = self.stale(width);
                 Val::Word(self.result(node, width))
             }
             (_, Some(Shape::Pointer { .. }), _) if matches!(name.as_str(), "malloc" | "calloc" | "aligned_alloc") => {
                 self.allocated(name, arguments)?
             }
             _ => return self.undeclared_result(name),
-        };
-        if source.is_none() && !SELF_CONTAINED.contains(&name.as_str()) {
-            self.forget_public_values()?;
-        }
-        for (object, _) in reached.into_iter().filter(|&(_, may_write)| may_write) {
-            // A source's own state, which the caller set up, stays what its clause says.
-            if source.is_none() || self.objects[object].input.is_none() {
-                self.lose_contents(object, name);
-            }
-        }
-        if let (Some(source), Some(fill)) = (source, fill) {
-            self.fill_from_source(source, fill, arguments)?;
-        }
-        Ok(result)
+        })
     }
 
     fn undeclared_result<T>(&self, name: Symbol) -> Traced<T> {
@@ -89,29 +117,6 @@ impl Tracer<'_> {
         )
     }
 
-    /// Unknown code may change any memory that it can reach, so what was public there is no longer known.
-    fn forget_public_values(&mut self) -> Traced<()> {
-        self.settle_all()?;
-        let is_reachable = |object: &ObjectId| self.objects[*object].is_shared || self.objects[*object].has_escaped;
-        let mut objects: Vec<ObjectId> = self.memory.keys().copied().filter(is_reachable).collect();
-        objects.retain(|&object| !self.objects[object].is_read_only);
-        objects.sort_unstable();
-        for object in objects {
-            let mut cells = std::mem::take(&mut self.contents(object).cells);
-            self.charge(cells.len() as u64)?;
-            for cell in cells.values_mut().filter(|cell| !cell.value.is_some_and(Val::is_address)) {
-                if self.out.graph.is_public(cell.node) {
-                    let max =
-                        cell.range.filter(|(first, last)| first <= last).map_or(cell.width.mask(), |(_, last)| last);
-                    (cell.node, cell.value) = (self.out.graph.input(Class::Public, max), None);
-                }
-            }
-            let contents = self.contents(object);
-            (contents.cells, contents.view) = (cells, None);
-        }
-        Ok(())
-    }
-
     fn lose_contents(&mut self, object: ObjectId, writer: Symbol) {
         let contents = self.contents(object);
         (contents.written_by, contents.view) = (Some(writer), None);
@@ -120,13 +125,25 @@ impl Tracer<'_> {
         }
     }
 
-    fn emit_call(&mut self, unit: UnitId, name: Symbol, call: &Call, arguments: &[Val], is_source: bool) -> Traced<()> {
+    /// Returns the place of the stack arguments.
+    fn emit_call(
+        &mut self,
+        target: Target<'_>,
+        name: Symbol,
+        call: &Call,
+        arguments: &[Val],
+        is_source: bool,
+    ) -> Traced<Pointer> {
         let passing = passing(&call.signature);
         self.out.outgoing_bytes = self.out.outgoing_bytes.max(passing.stack_bytes);
         let outgoing = Pointer::to(self.objects.add(ObjectInfo::new(name, None, Home::Outgoing)), None);
         let mut registers = Vec::new();
         for ((&shape, &argument), location) in call.signature.parameters.iter().zip(arguments).zip(passing.parameters) {
             match (shape, location) {
+                (Shape::Aggregate { align: 17.., .. }, Location::Stack(_)) => {
+                    let message = format!("an entry cannot pass `{name}` a struct that is aligned to over 16 bytes");
+                    return self.error_with_help(Fault::Unsupported, message, "pass a pointer to it");
+                }
                 (Shape::Aggregate { size, .. }, Location::Stack(at)) => {
                     self.copy_memory(Val::Pointer(outgoing.plus(at as i64)), argument, Val::Known(size))?;
                 }
@@ -139,17 +156,19 @@ impl Tracer<'_> {
                 _ => registers.push(self.promoted(argument, shape)?.argument()),
             }
         }
-        let callee = self.use_symbol(unit, name).link_name();
+        let (callee, pointer) = match target {
+            Target::Named(unit, name) => (self.use_symbol(unit, name).link_name(), None),
+            Target::Pointer(address, _) => (name, Some(address)),
+        };
         self.push_effect(Action::Call(Box::new(Foreign {
             callee,
+            pointer,
             arguments: registers,
             is_variadic: call.signature.is_variadic,
             is_source,
         })));
         (self.objects.last_call, self.steps.barrier) = (self.now(), self.now());
-        // Masked arguments get here only under an error or `allow`, and they are the callee's now.
-        self.memory.remove(&outgoing.object);
-        Ok(())
+        Ok(outgoing)
     }
 
     /// Callees that clang compiled expect narrow arguments extended to 32 bits.
@@ -187,7 +206,13 @@ impl Tracer<'_> {
         node
     }
 
-    fn fill_from_source(&mut self, source: &Source, fill: Fill, arguments: &[Val]) -> Traced<()> {
+    fn each_filled_cell(
+        &mut self,
+        source: &Source,
+        fill: Fill,
+        arguments: &[Val],
+        visit: &mut dyn FnMut(&mut Self, Pointer) -> Traced<()>,
+    ) -> Traced<()> {
         let argument = |index: u32| arguments.get(index as usize).copied().unwrap_or(Val::Known(0));
         self.each_size(fill.count_argument.map_or(Val::Known(1), argument), &mut |tracer, count| {
             let count = count.saturating_mul(fill.factor);
@@ -197,19 +222,21 @@ impl Tracer<'_> {
                         .error(Fault::Unsupported, format!("`{}` fills memory at a run-time index", source.function));
                 }
                 tracer.check_bounds(start, count.saturating_mul(fill.width.bytes()))?;
-                tracer.charge(count)?;
+                tracer.charge(count.saturating_mul(2))?;
                 tracer.settle(start.object)?;
-                for index in 0..count {
-                    let at = start.offset + (index * fill.width.bytes()) as i64;
-                    tracer.charge(1)?;
-                    tracer.carve(start.object, at, fill.width.bytes())?;
-                    let cell =
-                        Cell { is_written: true, ..Cell::unwritten(fill.width, tracer.draw(source, fill.width)) };
-                    tracer.contents(start.object).cells.insert(at, cell);
-                }
-                Ok(())
+                (0..count).try_for_each(|index| visit(tracer, start.plus((index * fill.width.bytes()) as i64)))
             })
         })
+    }
+
+    /// No pair is noted: a fresh mask hides whatever it overwrites.
+    fn fill_cell(&mut self, source: &Source, fill: Fill, Pointer { object, offset, .. }: Pointer) -> Traced<()> {
+        let replaced = self.carve(object, offset, fill.width.bytes())?;
+        let clause = replaced.first().map_or(Clause::Other, |(_, cell)| cell.clause);
+        let drawn = Cell::unwritten(fill.width, self.draw(source, fill.width));
+        let cell = Cell { is_written: true, time: self.now(), clause, range: source.range, ..drawn };
+        self.contents(object).cells.insert(offset, cell);
+        Ok(())
     }
 
     fn allocated(&mut self, name: Symbol, arguments: &[Val]) -> Traced<Val> {

@@ -4,6 +4,7 @@ use hdd_masking::{Op, Width};
 use hdd_syntax::Fault;
 
 use super::limits::{BRANCH_DEPTH, UNRANGED_BRANCH_DEPTH};
+use super::object::FIXED_ADDRESSES;
 use super::value::{Int, Pointer, Val, Word};
 use super::{Action, Argument, MemoryState, Temp, Traced, TracedArm, Tracer};
 
@@ -38,8 +39,8 @@ impl Tracer<'_> {
         }
         self.charge(self.memory.len() as u64)?;
         self.settle_all()?;
-        let (origin, is_allowed) = (self.origin, self.is_allowed);
-        let is_public = is_allowed || self.out.graph.is_public(condition.node);
+        let (origin, allow) = (self.origin, self.allow);
+        let is_public = allow.is_some() || self.out.graph.is_public(condition.node);
         let outer = std::mem::take(&mut self.steps.order);
         let before = self.memory.clone();
         let mut run = |tracer: &mut Self, is_taken: bool| -> Traced<(Yield, Arm)> {
@@ -52,7 +53,7 @@ impl Tracer<'_> {
             tracer.arm = outer_arm;
             tracer.settle_all()?;
             tracer.paths.leave();
-            (tracer.origin, tracer.is_allowed) = (origin, is_allowed);
+            (tracer.origin, tracer.allow) = (origin, allow);
             Ok((
                 values,
                 Arm { order: std::mem::take(&mut tracer.steps.order), memory: std::mem::take(&mut tracer.memory) },
@@ -163,9 +164,14 @@ impl Tracer<'_> {
         value: Val,
         work: &mut dyn FnMut(&mut Self, Pointer) -> Traced<Val>,
     ) -> Traced<Val> {
+        let value = if let Val::Word(word) = value { self.fixed_address_choice(word).unwrap_or(value) } else { value };
         let is_choice = matches!(value, Val::Choice(_));
         self.each_choice(value, &mut |tracer, value| match value {
             Val::Pointer(pointer) => work(tracer, pointer),
+            Val::Known(address) if FIXED_ADDRESSES.contains(&address) => {
+                let pointer = tracer.fixed_address(address);
+                work(tracer, pointer)
+            }
             // The program may know, as the tracer does not, that this arm is never taken.
             Val::Known(_) | Val::Uninitialised(_) if is_choice => {
                 tracer.push_effect(Action::Require(Argument::Const(0)));

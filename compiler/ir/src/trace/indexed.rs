@@ -3,9 +3,9 @@
 use hdd_masking::{Expr, ListId, Node, Op, TableId, Width};
 use hdd_syntax::Fault;
 
-use super::cells::{Cell, Defined};
+use super::cells::{Cell, Clause, Defined, Pieces, placed};
 use super::limits::INDEXED_CELLS;
-use super::object::ObjectId;
+use super::object::{Home, ObjectId};
 use super::value::{Choice, Index, Int, Pointer, Val, Word};
 use super::{FindingKind, Role, Temp, Traced, Tracer};
 use crate::cfg::Access;
@@ -30,6 +30,30 @@ pub(super) struct View {
     /// The entries are in the order of a [`Scatter`]'s constants.
     shift: Option<Shift>,
     is_raw_secret: bool,
+    /// That of every cell, if they have one and the same. The value that is read needs a guard for it.
+    range: Option<(u64, u64)>,
+    /// The bits that are uncovered in some cell.
+    uncovered: u64,
+    /// Whether some cell is under `random each`.
+    is_each: bool,
+    has_public: bool,
+    time: u32,
+}
+
+impl View {
+    fn new(reach: Reach, entries: Entries, time: u32) -> View {
+        View {
+            reach,
+            entries,
+            shift: None,
+            is_raw_secret: false,
+            range: None,
+            uncovered: 0,
+            is_each: false,
+            has_public: false,
+            time,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -53,8 +77,10 @@ pub(super) struct Scatter {
     shift: Shift,
     /// By constant.
     written: Vec<Option<Node>>,
-    /// What the cells held, unless all of it is public.
+    /// What the cells held, unless that and the position are public. Which public cell is overwritten may be a share.
     before: Option<ListId>,
+    /// When it began.
+    time: u32,
 }
 
 impl Reach {
@@ -64,17 +90,24 @@ impl Reach {
 }
 
 impl Tracer<'_> {
-    pub(super) fn load_indexed(&mut self, pointer: Pointer, access: Access) -> Traced<Val> {
-        let (reach, position) = self.reach(pointer, access.width)?;
+    pub(super) fn load_indexed(&mut self, pointer: Pointer, mut access: Access) -> Traced<Val> {
+        let (reach, position) = self.reach(pointer, access.width, false)?;
         if access.is_pointer {
             return self.load_indexed_pointer(pointer, access, reach);
         }
         self.make_resident(pointer.object)?;
-        let view = self.view(pointer.object, reach)?;
+        access.is_volatile = self.is_volatile(pointer.object, access);
+        let view = self.view(pointer.object, reach, access.is_volatile)?;
+        access.is_volatile |= view.is_each;
+        // A store at a run-time index could not keep track of uncovered bits that are only carried along.
+        if view.uncovered & if access.bits == 0 { u64::MAX } else { access.bits } != 0 {
+            return self.unreadable(pointer.object, reach.first);
+        }
         let Index { word: Word { temp: index, .. }, scale, .. } =
             self.indexes[pointer.index.expect("it is indexed") as usize];
         let is_constant = self.objects.tables.contains_key(&(pointer.object, reach)) && !access.is_volatile;
-        let lookup = (is_constant && !self.is_allowed).then_some((pointer.object, reach, pointer.offset, index, scale));
+        let lookup =
+            (is_constant && !self.is_allowed()).then_some((pointer.object, reach, pointer.offset, index, scale));
         if let Some(&earlier) = lookup.and_then(|lookup| self.objects.lookups.get(&lookup))
             && earlier.temp.0 >= self.steps.barrier
             && self.is_recent(earlier.temp)
@@ -95,14 +128,18 @@ impl Tracer<'_> {
             self.narrow_bound(word, self.out.graph.bound(node));
         }
         self.record_loaded(word.node, access.width, is_raw, Role::Loaded);
+        if let Some(range) = view.range {
+            self.enforce_range(word, access.width, range);
+        }
         Ok(Val::Word(word))
     }
 
     /// Choosing among pointers is a branch, since each leads somewhere else.
     fn load_indexed_pointer(&mut self, pointer: Pointer, access: Access, reach: Reach) -> Traced<Val> {
         let index = self.indexes[pointer.index.expect("it is indexed") as usize];
-        if !self.out.graph.is_public(index.word.node) && !self.is_allowed {
-            self.report(FindingKind::Branch, index.word.node);
+        self.branch_on(index.word.node);
+        if self.objects[pointer.object].home == Home::Fixed {
+            return self.error(Fault::Unsupported, "a pointer is read from a device at a run-time index");
         }
         let mut chosen = None;
         for offset in reach.offsets() {
@@ -118,11 +155,11 @@ impl Tracer<'_> {
     }
 
     /// The cells that an indexed pointer may reach, and its position among them. If the index could go
-    /// further, a guard traps.
-    pub(super) fn reach(&mut self, pointer: Pointer, width: Width) -> Traced<(Reach, Node)> {
+    /// further, a guard traps. A store reaches as far as the bits of its index, so that `T[x ^ m]` has one reach for all `x`.
+    pub(super) fn reach(&mut self, pointer: Pointer, width: Width, is_store: bool) -> Traced<(Reach, Node)> {
         let index = self.indexes[pointer.index.expect("it is indexed") as usize];
         let (word, scale, step) = (index.word, i128::from(index.scale), i128::from(index.step));
-        if self.out.graph.has_secret(word.node) && !self.is_allowed {
+        if self.out.graph.has_secret(word.node) && !self.is_allowed() {
             self.report(FindingKind::Address, word.node);
         }
         let signed_range =
@@ -133,6 +170,9 @@ impl Tracer<'_> {
                 .iter()
                 .map(|&value| i128::from(value as i64))
                 .fold((i128::MAX, i128::MIN), |(low, high), it| (low.min(it), high.max(it))),
+            None if is_store && self.out.graph.bound(word.node).bits < INDEXED_CELLS => {
+                signed_range(self.out.graph.bound(word.node).bits)
+            }
             None => signed_range(self.out.graph.bound(word.node).max),
         };
         if let Some(size) = self.objects[pointer.object].size {
@@ -171,34 +211,59 @@ impl Tracer<'_> {
         Ok((Reach { first, stride: index.stride(), count: count as u64, width }, position))
     }
 
-    fn view(&mut self, object: ObjectId, reach: Reach) -> Traced<View> {
-        let view = |entries, is_raw_secret| View { reach, entries, shift: None, is_raw_secret };
+    fn view(&mut self, object: ObjectId, reach: Reach, is_volatile: bool) -> Traced<View> {
+        let now = self.now();
         if let Some(&table) = self.objects.tables.get(&(object, reach)) {
-            return Ok(view(Entries::Constant(table), false));
+            return Ok(View::new(reach, Entries::Constant(table), now));
         }
         if let Some(constants) = reach.offsets().map(|at| self.constant_at(object, at, reach.width)).collect() {
             let table = self.out.graph.add_table(constants);
             self.objects.tables.insert((object, reach), table);
-            return Ok(view(Entries::Constant(table), false));
+            return Ok(View::new(reach, Entries::Constant(table), now));
         }
         self.settle(object)?;
-        if let Some(view) = self.contents(object).view.filter(|view| view.reach == reach) {
+        let is_device = self.is_device(object, reach.first, is_volatile);
+        if let Some(view) = self.contents(object).view.filter(|view| view.reach == reach)
+            && !(view.is_each || is_device || is_volatile && view.has_public)
+            && !self.may_have_changed(object, view.time, view.has_public)
+        {
             return Ok(view);
         }
         self.charge(reach.count)?;
-        let (mut nodes, mut undefined, mut is_raw_secret) = (Vec::new(), Vec::new(), true);
+        let (mut cells, mut undefined, mut is_each) = (Vec::new(), Vec::new(), false);
         for at in reach.offsets() {
+            is_each |= self.read_anew(object, at, reach.width.bytes(), is_volatile)?;
             let pieces = self.pieces(object, at, reach.width.bytes())?;
             undefined.extend(self.first_undefined(object, &pieces, at, reach.width.bytes()));
-            is_raw_secret &= !pieces.is_empty() && pieces.iter().all(|(_, cell)| cell.is_raw_secret);
-            nodes.push(self.compose_node(&pieces, at, reach.width));
+            cells.push((at, pieces));
         }
         // The program may know that the index avoids the unset part of a local.
         let is_strict = self.objects[object].input.is_some() || self.contents(object).written_by.is_some();
-        if let Some(&at) = undefined.first().filter(|_| is_strict || undefined.len() == nodes.len()) {
+        if let Some(&at) = undefined.first().filter(|_| is_strict || undefined.len() == cells.len()) {
             return self.unreadable(object, at);
         }
-        let view = view(self.entries(nodes), is_raw_secret);
+        let whole = |(at, pieces): &(i64, Pieces)| match pieces[..] {
+            [(start, cell)] if (start, cell.width) == (*at, reach.width) => Some(cell),
+            _ => None,
+        };
+        let range_of = |cell| whole(cell).and_then(|cell| cell.range);
+        let range = range_of(&cells[0]).filter(|&range| cells.iter().all(|cell| range_of(cell) == Some(range)));
+        let node_of = |cell @ (at, pieces): &(i64, Pieces)| match whole(cell).filter(|_| range.is_some()) {
+            Some(cell) => cell.node,
+            None => self.content_node(pieces, *at, reach.width),
+        };
+        let nodes: Vec<Node> = cells.iter().map(node_of).collect();
+        let all = || cells.iter().flat_map(|(at, pieces)| pieces.iter().map(move |&(start, cell)| (*at, start, cell)));
+        let view = View {
+            is_raw_secret: undefined.is_empty() && all().all(|(.., cell)| cell.is_raw_secret),
+            range,
+            uncovered: all().fold(0, |bits, (at, start, cell)| bits | placed(cell.uncovered, start, at)),
+            is_each,
+            has_public: all().any(|(.., cell)| {
+                self.out.graph.is_public(cell.node) || matches!(self.out.graph.expr(cell.node), Expr::Select(..))
+            }),
+            ..View::new(reach, self.entries(nodes), now)
+        };
         self.contents(object).view = Some(view);
         Ok(view)
     }
@@ -212,7 +277,7 @@ impl Tracer<'_> {
 
     pub(super) fn store_indexed(&mut self, pointer: Pointer, value: Int, access: Access) -> Traced<()> {
         let object = pointer.object;
-        let (reach, position) = self.reach(pointer, access.width)?;
+        let (reach, position) = self.reach(pointer, access.width, true)?;
         if reach.stride < reach.width.bytes() && reach.count > 1 {
             return self.error(Fault::Unsupported, "a store at a run-time index that is not aligned to its own width");
         }
@@ -221,7 +286,10 @@ impl Tracer<'_> {
         let mut scatter = self.open_scatter(object, reach, shift, constant)?;
         let node = self.node_of(value);
         let old = scatter.written[constant as usize].replace(node);
-        let old = old.or_else(|| scatter.before.map(|list| self.out.graph.add(Expr::Mux(list, position))));
+        let mut old = old.or_else(|| scatter.before.map(|list| self.out.graph.add(Expr::Mux(list, position))));
+        if self.is_device(object, reach.first, access.is_volatile) {
+            old.take().inspect(|&old| self.overwrite_device(old, node, reach.width));
+        }
         self.emit_store(pointer, value, access, old)?;
         self.objects.note_write(object, self.now(), access.is_pointer);
         self.contents(object).scatter = Some(scatter);
@@ -245,11 +313,11 @@ impl Tracer<'_> {
         let mut before = Vec::new();
         for at in reach.offsets() {
             let pieces = self.pieces(object, at, reach.width.bytes())?;
-            before.push(self.compose_node(&pieces, at, reach.width));
+            before.push(self.content_node(&pieces, at, reach.width));
         }
-        let before =
-            before.iter().any(|&node| !self.out.graph.is_public(node)).then(|| self.out.graph.add_list(before.into()));
-        Ok(Scatter { reach, shift, written: vec![None; reach.count as usize], before })
+        let is_public = before.iter().chain([&shift.base]).all(|&node| self.out.graph.is_public(node));
+        let before = (!is_public).then(|| self.out.graph.add_list(before.into()));
+        Ok(Scatter { reach, shift, written: vec![None; reach.count as usize], before, time: self.now() })
     }
 
     fn split_position(&self, position: Node, reach: Reach) -> (Shift, u64) {
@@ -306,12 +374,12 @@ impl Tracer<'_> {
         self.apply_scatter(object, scatter)
     }
 
-    fn apply_scatter(&mut self, object: ObjectId, Scatter { reach, shift, written, .. }: Scatter) -> Traced<()> {
+    fn apply_scatter(&mut self, object: ObjectId, Scatter { reach, shift, written, time, .. }: Scatter) -> Traced<()> {
         self.charge(8 * reach.count)?;
         let writes: Vec<(u64, Node)> =
             (0..).zip(&written).filter_map(|(constant, node)| Some((constant, (*node)?))).collect();
         let is_full = writes.len() == written.len();
-        let zero = self.constant(0);
+        let (zero, mut is_each) = (self.constant(0), false);
         let entries = self.entries(written.iter().map(|node| node.unwrap_or(zero)).collect());
         let hits = self.out.graph.add_table(written.iter().map(|node| u64::from(node.is_some())).collect());
         for (position, at) in (0..).zip(reach.offsets()) {
@@ -328,9 +396,12 @@ impl Tracer<'_> {
                     (self.out.graph.add(Expr::Lookup(hits, constant)), self.out.graph.add(Expr::Mux(list, constant)))
                 }
             };
-            let mut cell = Cell { is_written: true, ..Cell::unwritten(reach.width, new) };
+            let clause = pieces.first().map_or(Clause::Other, |(_, cell)| cell.clause);
+            is_each |= clause == Clause::RandomEach;
+            let mut cell = Cell { is_written: true, time, clause, ..Cell::unwritten(reach.width, new) };
             if !is_full {
-                let old = self.compose_node(&pieces, at, reach.width);
+                let old = self.content_node(&pieces, at, reach.width);
+                cell.uncovered = pieces.iter().fold(0, |bits, &(start, it)| bits | placed(it.uncovered, start, at));
                 cell.node = self.select(is_hit, [new, old]);
                 if self.first_undefined(object, &pieces, at, reach.width.bytes()).is_some() {
                     let truths =
@@ -340,8 +411,9 @@ impl Tracer<'_> {
             }
             self.contents(object).cells.insert(at, cell);
         }
+        let has_public = self.out.graph.is_public(shift.base);
         self.contents(object).view =
-            is_full.then_some(View { reach, entries, shift: Some(shift), is_raw_secret: false });
+            is_full.then_some(View { shift: Some(shift), is_each, has_public, ..View::new(reach, entries, time) });
         Ok(())
     }
 }

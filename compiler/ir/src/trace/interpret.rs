@@ -3,8 +3,9 @@
 use hdd_masking::{Op, Width};
 use hdd_syntax::Fault;
 
+use super::changes::Event;
 use super::value::{Int, Val, Word};
-use super::{Action, Argument, FindingKind, Origin, Site, Traced, Tracer};
+use super::{Action, AllowClause, Argument, Origin, Site, Traced, Tracer};
 use crate::cfg::{Function, Inst, Operand, Reg};
 
 impl Tracer<'_> {
@@ -12,11 +13,14 @@ impl Tracer<'_> {
     /// False if the path ends in a trap instead.
     pub(super) fn run(&mut self, function: &Function, start: u32, stop: u32) -> Traced<bool> {
         let activation = self.activation();
-        let (frame, base, inherits_allow) = (activation.frame, activation.first_register, activation.is_allowed);
+        let (frame, unit, base, inherited) =
+            (activation.frame, activation.unit, activation.first_register, activation.allow);
         let mut at = start;
         while at != stop {
             self.origin = Origin { frame, site: Site::Inst(at) };
-            self.is_allowed = inherits_allow || function.allowed.iter().any(|allowed| allowed.range.contains(&at));
+            let own = function.allowed.iter().find(|allowed| allowed.range.contains(&at));
+            let own = own.map(|it| AllowClause::Statement { unit, function: function.name, index: it.clause });
+            self.allow = own.map(|clause| self.allow_numbered(clause)).or(inherited);
             self.charge(1)?;
             let read = |tracer: &Self, operand: Operand| match operand {
                 Operand::Reg(reg) => tracer.registers[base + reg.0 as usize],
@@ -76,7 +80,7 @@ impl Tracer<'_> {
     fn execute(&mut self, inst: &Inst) -> Traced<()> {
         let (to, value) = match *inst {
             Inst::Copy { to, from } => match self.read(from) {
-                Val::Word(word) if self.is_allowed => (to, Val::Word(self.reveal_raw_secret(word))),
+                Val::Word(word) if self.is_allowed() => (to, Val::Word(self.reveal_raw_secret(word))),
                 value => (to, value),
             },
             Inst::Offset { to, base, index, scale } => {
@@ -90,14 +94,19 @@ impl Tracer<'_> {
             Inst::Load { to, address, access } => {
                 (to, self.each_pointer(self.read(address), &mut |tracer, pointer| tracer.load(pointer, access))?)
             }
-            Inst::Barrier => return Ok(()),
+            Inst::Barrier => {
+                self.push_effect(Action::Barrier);
+                (self.objects.last_call, self.steps.barrier) = (self.now(), self.now());
+                self.changes.note(Event::Barrier, self.now());
+                return Ok(());
+            }
             Inst::ForgetSlot { slot } => return self.forget_slot(slot),
             Inst::Store { address, value, access } => {
                 let value = self.defined(self.read(value))?;
                 return self.through(self.read(address), &mut |tracer, pointer| tracer.store(pointer, value, access));
             }
-            Inst::CopyMemory { to, from, size, .. } => {
-                return self.copy_memory(self.read(to), self.read(from), self.read(size));
+            Inst::CopyMemory { to, from, size, is_volatile } => {
+                return self.copy_qualified(self.read(to), self.read(from), self.read(size), is_volatile);
             }
             Inst::FillMemory { to, byte, size } => {
                 return self.fill_memory(self.read(to), self.read(byte), self.read(size));
@@ -149,11 +158,7 @@ impl Tracer<'_> {
         condition: Word,
         [if_nonzero, if_zero]: [u32; 2],
     ) -> Traced<Option<u32>> {
-        // `allow` reveals secrets. A branch on masks alone would leave them biased for the code that follows.
-        let graph = &self.out.graph;
-        if !(graph.is_public(condition.node) || self.is_allowed && graph.has_secret(condition.node)) {
-            self.report(FindingKind::Branch, condition.node);
-        }
+        self.branch_on(condition.node);
         if let Some(is_taken) = self.settle_condition(condition) {
             return Ok(Some(if is_taken { if_nonzero } else { if_zero }));
         }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use hdd_masking::{Expr, Node, Op, Width};
+use hdd_masking::{Class, Expr, Node, Op, Width};
 
 use super::cells::{Cell, Contents, Defined};
 use super::fork::Arms;
@@ -201,8 +201,9 @@ impl Tracer<'_> {
         if cells[0] == cells[1] {
             return Ok(present);
         }
-        let absent = Cell { node: self.constant(0), value: None, defined: Defined::No, is_written: false, ..present };
-        let cells = cells.map(|cell| cell.unwrap_or(absent));
+        let mut absent = || Cell { defined: Defined::No, ..Cell::unwritten(present.width, self.stale(present.width)) };
+        let mut cells = cells.map(|cell| cell.unwrap_or_else(&mut absent));
+        let range = self.merge_ranges(arms.condition.node, &mut cells);
         let values = cells.map(|cell| cell.value.unwrap_or(Val::Uninitialised(hdd_syntax::sym::EMPTY)));
         let is_written = cells[0].is_written || cells[1].is_written;
         // An address is kept because loading it again would not say what it points to.
@@ -224,7 +225,26 @@ impl Tracer<'_> {
                 Defined::If(self.select(arms.condition.node, truths))
             }
         };
-        Ok(Cell { node, value, defined, is_written, time: cells[0].time.min(cells[1].time), store: None, ..present })
+        let (time, uncovered) = (cells[0].time.min(cells[1].time), cells[0].uncovered | cells[1].uncovered);
+        let is_raw_secret =
+            cells.iter().all(|cell| cell.is_raw_secret || cell.defined == Defined::No) && present.is_raw_secret;
+        Ok(Cell { node, value, defined, is_written, time, store: None, uncovered, is_raw_secret, range, ..present })
+    }
+
+    /// A range that holds in both arms, for the next load to guard. A side that no guard has checked yet gets a node
+    /// that rests on no more than that.
+    fn merge_ranges(&mut self, condition: Node, cells: &mut [Cell; 2]) -> Option<(u64, u64)> {
+        let graph = &mut self.out.graph;
+        let is_public = graph.is_public(condition) && cells.iter().all(|cell| graph.is_public(cell.node));
+        if cells[0].range == cells[1].range && (is_public || cells[0].node == cells[1].node) {
+            return cells[0].range;
+        }
+        let last = graph.bound(cells[0].node).max.max(graph.bound(cells[1].node).max);
+        let last = if is_public { last } else { cells[0].width.mask() };
+        for cell in cells.iter_mut().filter(|cell| cell.range.is_some() && cell.value.is_none()) {
+            cell.node = graph.input(Class::Public, last);
+        }
+        (last < cells[0].width.mask()).then_some((0, last))
     }
 }
 

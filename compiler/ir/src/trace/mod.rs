@@ -4,10 +4,14 @@
 //! with a node for the analysis. No decision about the code rests on a node unless a step guards it.
 
 mod access;
+mod allow;
 mod arithmetic;
 mod bulk;
 mod call;
 mod cells;
+mod changes;
+mod device;
+mod effects;
 mod entry;
 mod feasible;
 mod flow;
@@ -15,6 +19,7 @@ mod foreign;
 mod fork;
 mod handover;
 mod indexed;
+mod inputs;
 mod interpret;
 pub mod limits;
 mod merge;
@@ -26,7 +31,7 @@ mod value;
 
 use std::rc::Rc;
 
-use hdd_masking::Node;
+use hdd_masking::{Node, ProverOptions};
 use hdd_syntax::{Fault, Problem, Symbol};
 pub use output::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -41,6 +46,18 @@ pub trait Program {
 
     /// Called often. It may unwind to cancel the trace.
     fn poll(&self) {}
+
+    fn options(&self) -> Options {
+        Options { prover: ProverOptions::default(), observes_memory: true }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Options {
+    /// For deciding what an `allow` unmasks.
+    pub prover: ProverOptions,
+    /// Whether the leakage model sees one value stored over another.
+    pub observes_memory: bool,
 }
 
 /// Traces a function of unit 0.
@@ -54,7 +71,12 @@ pub fn trace(program: &dyn Program, entry: Symbol, contract: &Contract) -> Trace
         steps: steps::Steps::default(),
         origin: Origin { frame: 0, site: Site::Function },
         last_loop: None,
-        is_allowed: false,
+        allow: None,
+        allow_log: allow::Log::default(),
+        changes: changes::Changes::default(),
+        effects: FxHashMap::default(),
+        unconfirmed_pointers: Vec::new(),
+        warned: FxHashSet::default(),
         arm: None,
         work: 0,
         definitions: FxHashMap::default(),
@@ -68,7 +90,7 @@ pub fn trace(program: &dyn Program, entry: Symbol, contract: &Contract) -> Trace
         raw_secrets: FxHashSet::default(),
     };
     tracer.out.frames.push(Frame { unit: UnitId(0), function: entry, caller: None });
-    match tracer.run_entry() {
+    match tracer.run_entry().and_then(|()| tracer.check_pointers_are_confirmed()) {
         Ok(()) => tracer.finish_steps(),
         Err(problem) => {
             // A loop on a secret has no end here, and the branch is the mistake to report.
@@ -79,7 +101,12 @@ pub fn trace(program: &dyn Program, entry: Symbol, contract: &Contract) -> Trace
             tracer.out.steps.clear();
         }
     }
-    Trace { input_names: tracer.inputs.into_names(), ..tracer.out }
+    let mut trace = Trace { input_names: tracer.inputs.into_names(), ..tracer.out };
+    if trace.problems.iter().all(|problem| problem.fault != Fault::Limit) {
+        allow::settle(&mut trace, tracer.allow_log, program);
+        device::spare_clears(&mut trace, program);
+    }
+    trace
 }
 
 type Traced<T> = Result<T, Box<Problem<Origin>>>;
@@ -97,7 +124,13 @@ struct Tracer<'a> {
     origin: Origin,
     /// The latest backward jump, which is blamed when a limit is passed.
     last_loop: Option<Origin>,
-    is_allowed: bool,
+    /// The innermost `allow` in force: an index into [`Trace::allows`].
+    allow: Option<u32>,
+    allow_log: allow::Log,
+    changes: changes::Changes,
+    effects: FxHashMap<(UnitId, Symbol), Rc<effects::Effects>>,
+    unconfirmed_pointers: Vec<inputs::UnconfirmedPointer>,
+    warned: FxHashSet<(UnitId, Symbol, Site)>,
     arm: Option<u32>,
     work: u64,
     definitions: FxHashMap<(UnitId, Symbol), call::Resolved>,
@@ -119,6 +152,14 @@ impl Tracer<'_> {
 
     fn error_with_help<T>(&self, fault: Fault, message: impl Into<String>, help: impl Into<String>) -> Traced<T> {
         Err(Box::new(Problem::new(fault, self.origin, message).with_help(help.into())))
+    }
+
+    /// Once for each place in the source.
+    fn warn(&mut self, message: String, help: &str) {
+        let frame = &self.out.frames[self.origin.frame as usize];
+        if self.warned.insert((frame.unit, frame.function, self.origin.site)) {
+            self.out.warnings.push(Problem::new(Fault::Hazard, self.origin, message).with_help(help.to_owned()));
+        }
     }
 
     fn report(&mut self, kind: FindingKind, node: Node) {

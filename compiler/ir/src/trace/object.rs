@@ -15,6 +15,9 @@ use super::{Action, Address, Base, SymbolUse, Temp, Traced, Tracer, UnitId};
 use crate::cfg::{Data, Definition, Linkage};
 use crate::contract::{Object, Root};
 
+/// A lower address is a null pointer with an offset.
+pub(super) const FIXED_ADDRESSES: std::ops::Range<u64> = 4096..1 << 62;
+
 /// The alignment of the frame itself.
 const FRAME_ALIGN: u64 = 16;
 
@@ -27,6 +30,10 @@ pub(super) struct ObjectInfo {
     pub home: Home,
     /// What the contract calls it, if it exists before the entry runs.
     pub input: Option<Object>,
+    /// Of a global: the unit that defines it, if any does, and its name there.
+    pub symbol: Option<(Option<UnitId>, Symbol)>,
+    /// It has internal linkage.
+    pub is_static: bool,
     /// Its bytes at the start, where those are certain.
     pub initial: Option<(UnitId, Arc<Data>)>,
     pub is_read_only: bool,
@@ -35,6 +42,8 @@ pub(super) struct ObjectInfo {
     /// Whether foreign code may know its address.
     pub has_escaped: bool,
     pub is_dead: bool,
+    /// Whether a pointer to it has served as one: was followed, called, passed on or compared with null.
+    pub is_used: bool,
     /// When a step last read it.
     pub last_read: u32,
 }
@@ -49,6 +58,8 @@ pub(super) enum Home {
     Symbol(UnitId, Symbol),
     /// Wherever the pointer's base says.
     Pointed,
+    /// All memory at fixed addresses. An offset is the address.
+    Fixed,
     Incoming(u64),
     Outgoing,
 }
@@ -109,11 +120,14 @@ impl ObjectInfo {
             size,
             home,
             input,
+            symbol: None,
+            is_static: false,
             initial,
             is_read_only: false,
             is_shared: false,
             has_escaped: false,
             is_dead: false,
+            is_used: false,
             last_read: 0,
         }
     }
@@ -187,6 +201,18 @@ impl Tracer<'_> {
         object
     }
 
+    pub(super) fn fixed_address(&mut self, address: u64) -> Pointer {
+        let input = Object { root: Root::Device, path: Default::default() };
+        let object = self.pointed_input(input, true);
+        self.objects[object].home = Home::Fixed;
+        Pointer::to(object, None).plus(address as i64)
+    }
+
+    /// What a contract calls a global. A static one of another unit has a suffix.
+    pub(super) fn contract_root(&mut self, from: UnitId, name: Symbol) -> Root {
+        Root::Global(self.symbol_use(from, name).link_name())
+    }
+
     pub(super) fn symbol(&mut self, from: UnitId, name: Symbol) -> Traced<Val> {
         let found = self.resolve(from, name).definition;
         let data = match found {
@@ -211,24 +237,31 @@ impl Tracer<'_> {
                 help,
             );
         }
-        let input = (!is_foreign_local).then(|| Object { root: Root::Global(name), path: Default::default() });
+        let input = Some(Object { root: self.contract_root(from, name), path: Default::default() });
+        let linkage = data.as_ref().map(|(_, data)| data.linkage);
         let size = data.as_ref().map(|(_, data)| data.size).or_else(|| self.contract.extent(input.as_ref()?));
         // Nothing runs before `main`, so for it every initialiser still holds.
-        let initial = data.filter(|_| is_read_only || self.entry == sym::MAIN);
-        let info = ObjectInfo::new(name, size, Home::Symbol(from, name));
+        // But the linker may replace a weak definition.
+        let initial = data.filter(|_| (is_read_only || self.entry == sym::MAIN) && linkage != Some(Linkage::Weak));
+        let (symbol, is_static) = (Some(key), linkage == Some(Linkage::Local));
+        let info = ObjectInfo { symbol, is_static, ..ObjectInfo::new(name, size, Home::Symbol(from, name)) };
         let object = self.objects.add(ObjectInfo { input, initial, is_read_only, is_shared: !is_read_only, ..info });
         self.objects.by_symbol.insert(key, object);
         Ok(Val::Pointer(Pointer::to(object, None)))
     }
 
-    /// Notes that the code refers to a symbol.
-    pub(super) fn use_symbol(&mut self, from: UnitId, name: Symbol) -> SymbolUse {
+    pub(super) fn symbol_use(&mut self, from: UnitId, name: Symbol) -> SymbolUse {
         let found = self.resolve(from, name).definition;
         let is_local = found.as_ref().is_some_and(|(_, definition)| match definition {
             Definition::Function(function) => function.linkage == Linkage::Local,
             Definition::Data(data) => data.linkage == Linkage::Local,
         });
-        let symbol = SymbolUse { unit: found.map(|(unit, _)| unit), name, is_local };
+        SymbolUse { unit: found.map(|(unit, _)| unit), name, is_local }
+    }
+
+    /// Notes that the code refers to a symbol.
+    pub(super) fn use_symbol(&mut self, from: UnitId, name: Symbol) -> SymbolUse {
+        let symbol = self.symbol_use(from, name);
         if !self.out.symbols.contains(&symbol) {
             self.out.symbols.push(symbol);
         }
@@ -250,8 +283,12 @@ impl Tracer<'_> {
     }
 
     /// The object must be resident.
-    pub(super) fn address(&mut self, pointer: Pointer) -> Traced<Address> {
+    pub(super) fn address(&mut self, mut pointer: Pointer) -> Traced<Address> {
         let (base, start) = match self.objects[pointer.object].home {
+            Home::Fixed => {
+                let base = Base::Absolute(std::mem::take(&mut pointer.offset) as u64);
+                (Base::Temp(self.address_of(Address { base, index: None, offset: 0 }).temp), 0)
+            }
             Home::Pointed => (Base::Temp(pointer.base.expect("such a pointer has a base")), 0),
             Home::Frame { align, offset: Some(offset) } if u64::from(align) <= FRAME_ALIGN => (Base::Frame, offset),
             Home::Incoming(offset) => (Base::Incoming, offset),
@@ -331,7 +368,8 @@ impl Tracer<'_> {
         info.input.as_ref().map_or_else(|| info.name.to_string(), |input| self.contract.describe(input, offset))
     }
 
-    pub(super) fn check_bounds(&self, pointer: Pointer, bytes: u64) -> Traced<()> {
+    pub(super) fn check_bounds(&mut self, pointer: Pointer, bytes: u64) -> Traced<()> {
+        self.objects[pointer.object].is_used = true;
         let info = &self.objects[pointer.object];
         if info.is_dead {
             return self.error(Fault::Type, format!("`{}` is used after the end of its life", info.name));
@@ -344,7 +382,8 @@ impl Tracer<'_> {
                     format!("out of bounds: {bytes} bytes at offset {} of `{name}`, which has {size}", pointer.offset);
                 self.error(Fault::Type, message)
             }
-            _ if pointer.offset.unsigned_abs() > FRAME_BYTES => {
+            _ if info.home == Home::Fixed && FIXED_ADDRESSES.contains(&(pointer.offset as u64)) => Ok(()),
+            _ if info.home == Home::Fixed || pointer.offset.unsigned_abs() > FRAME_BYTES => {
                 self.error(Fault::Type, format!("out of bounds: offset {}", pointer.offset))
             }
             _ => Ok(()),

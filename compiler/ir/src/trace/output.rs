@@ -20,6 +20,9 @@ pub struct Trace {
     pub arms: Vec<TracedArm>,
     pub findings: Vec<Finding>,
     pub problems: Vec<Problem<Origin>>,
+    pub warnings: Vec<Problem<Origin>>,
+    /// Each `allow` that was in force at some point.
+    pub allows: Vec<Allow>,
     /// Tracing stopped at a problem, or in a loop on a secret. There are no steps to build.
     pub is_cut_short: bool,
     /// Whether it ran a function with an `allow` clause.
@@ -33,6 +36,40 @@ pub struct Trace {
     pub frame_bytes: u64,
     /// The room that [`Base::Outgoing`] needs.
     pub outgoing_bytes: u64,
+}
+
+#[derive(Debug)]
+pub struct Allow {
+    pub clause: AllowClause,
+    /// What would have been an error without it, in order.
+    pub unmaskings: Vec<Unmasking>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum AllowClause {
+    /// One of a function's [`crate::lower::Item::allow_spans`].
+    Statement { unit: UnitId, function: Symbol, index: u32 },
+    /// `allow f()`, by its number among the entry's clauses.
+    Calls(u32),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Unmasking {
+    pub kind: UnmaskingKind,
+    pub node: Node,
+    pub origin: Origin,
+    /// Unmaskings that flow into one value or one condition have one number.
+    pub group: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum UnmaskingKind {
+    Value,
+    Branch,
+    /// Not let through: the condition is not proved free of masks, so the path taken may bias them.
+    RefusedBranch,
+    /// The node reaches a function whose code is unknown.
+    Call(Symbol),
 }
 
 /// Which translation unit; the entry's own is 0.
@@ -72,6 +109,8 @@ pub struct Value {
     pub position: u32,
     /// The innermost arm outside of which it does not exist.
     pub arm: Option<u32>,
+    /// It stands under `allow`, and so counts as safe.
+    pub is_allowed: bool,
 }
 
 /// One side of a branch on a public condition.
@@ -92,6 +131,8 @@ pub enum Role {
     Computed,
     /// A load whose result is no single input or earlier value: a table entry, or several cells at once.
     Loaded,
+    /// The bits that a store flips in a device register, where nothing may be stored in between.
+    DeviceOverwrite,
 }
 
 /// A write to a named variable. Constants are recorded once for each place.
@@ -156,7 +197,7 @@ pub struct Step {
     /// The result; for a store, what is stored.
     pub node: Node,
     pub origin: Origin,
-    /// Under `allow`: it may leak its operands.
+    /// It unmasks under `allow`, and so may leak its operands.
     pub is_allowed: bool,
 }
 
@@ -186,6 +227,8 @@ pub enum Action {
         old: Option<Node>,
     },
     Call(Box<Foreign>),
+    /// No access to memory may move across it.
+    Barrier,
     /// The low bits of a result register. These steps directly follow their call.
     Result {
         register: u8,
@@ -230,12 +273,15 @@ impl Action {
             }
             Action::AddressOf(address) | Action::Load(Memory { address, .. }) => address.temps_mut().for_each(visit),
             Action::Store { memory, value, .. } => memory.address.temps_mut().chain(value.temp_mut()).for_each(visit),
-            Action::Call(call) => call.arguments.iter_mut().filter_map(Argument::temp_mut).for_each(visit),
+            Action::Call(call) => {
+                call.arguments.iter_mut().filter_map(Argument::temp_mut).chain(&mut call.pointer).for_each(visit);
+            }
             Action::Require(value) => value.temp_mut().into_iter().for_each(visit),
             Action::SetPhi { phi, value } => [phi].into_iter().chain(value.temp_mut()).for_each(visit),
             Action::Fork(condition) => visit(condition),
             Action::Return(values) => values.iter_mut().flatten().filter_map(Argument::temp_mut).for_each(visit),
             Action::Nothing
+            | Action::Barrier
             | Action::Parameter { .. }
             | Action::Result { .. }
             | Action::Phi
@@ -291,6 +337,8 @@ pub enum Base {
         name: Symbol,
         is_local: bool,
     },
+    /// A fixed address. Only in [`Action::AddressOf`].
+    Absolute(u64),
     /// The locals that need an address.
     Frame,
     /// The entry's stack arguments.
@@ -302,6 +350,8 @@ pub enum Base {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Foreign {
     pub callee: Symbol,
+    /// The address to call, if `callee` is only what the clause calls a function pointer.
+    pub pointer: Option<Temp>,
     /// In the order of the argument registers.
     pub arguments: Vec<Argument>,
     pub is_variadic: bool,

@@ -3,9 +3,13 @@
 use hdd_masking::{Op, Width};
 use hdd_syntax::Fault;
 
-use super::object::Home;
+use super::object::{FIXED_ADDRESSES, Home};
 use super::value::{Choice, Index, Int, Pointer, Val, Word};
 use super::{Address, Base, Traced, Tracer};
+
+const FIRST_ADDRESS: u64 = FIXED_ADDRESSES.start;
+/// The most fixed addresses among which public inputs may choose.
+const MOST_ADDRESSES: usize = 64;
 
 impl Index {
     /// The offset is a multiple of this many bytes.
@@ -26,6 +30,10 @@ impl Tracer<'_> {
                 Ok(Val::Pointer(pointer.plus((count as i64).wrapping_mul(scale))))
             }
             (Val::Pointer(pointer), Int::Word(word)) => Ok(Val::Pointer(self.add_index(pointer, word, scale))),
+            (Val::Known(address), Int::Word(word)) if FIXED_ADDRESSES.contains(&address) => {
+                let pointer = self.fixed_address(address);
+                Ok(Val::Pointer(self.add_index(pointer, word, scale)))
+            }
             (Val::Choice(choice), _) => {
                 let choice = self.choices[choice as usize];
                 let [then, otherwise] = [choice.then, choice.otherwise].map(|side| match side {
@@ -75,11 +83,19 @@ impl Tracer<'_> {
     pub(super) fn operate_on_addresses(&mut self, op: Op, width: Width, left: Val, right: Val) -> Traced<Option<Val>> {
         let is_equality = matches!(op, Op::Equal | Op::NotEqual);
         let verdict = |are_equal: bool| Some(Val::Known(u64::from(are_equal == (op == Op::Equal))));
-        // Only a pointer that comes from outside can be null, or equal to one into another object.
+        // Only a pointer that comes from outside can be null, or equal to one into another object. So can a
+        // symbol that no source defines, since it may be weak.
         let is_named = |tracer: &Self, value: Val| match value {
-            Val::Pointer(pointer) => tracer.objects[pointer.object].home != Home::Pointed,
-            _ => matches!(value, Val::Function(..)),
+            Val::Pointer(pointer) => {
+                let info = &tracer.objects[pointer.object];
+                !matches!(info.home, Home::Pointed | Home::Fixed) && !matches!(info.symbol, Some((None, _)))
+            }
+            Val::Function(unit, name) => tracer.program.resolve(unit, name).is_some(),
+            _ => false,
         };
+        if let (Val::Pointer(pointer), Val::Known(0)) | (Val::Known(0), Val::Pointer(pointer)) = (left, right) {
+            self.objects[pointer.object].is_used |= is_equality;
+        }
         if width != Width::W64 {
             return Ok(None);
         }
@@ -107,6 +123,10 @@ impl Tracer<'_> {
             (address, Val::Known(0)) | (Val::Known(0), address) if is_equality && is_named(self, address) => {
                 verdict(false)
             }
+            (Val::Function(unit, name), Val::Function(other_unit, other)) if is_equality => {
+                let [left, right] = [self.symbol_use(unit, name), self.symbol_use(other_unit, other)];
+                if left == right || left.unit.and(right.unit).is_some() { verdict(left == right) } else { None }
+            }
             _ if is_equality && is_named(self, left) && is_named(self, right) => verdict(left == right),
             _ => None,
         })
@@ -129,14 +149,20 @@ impl Tracer<'_> {
         Ok(self.emit_helper(Op::Add, Width::W64, Int::Word(start), bytes))
     }
 
+    /// A number that public inputs choose among a few fixed addresses, as a choice among those.
+    pub(super) fn fixed_address_choice(&mut self, word: Word) -> Option<Val> {
+        let addresses = self.paths.values(&self.out.graph, word.node)?;
+        (addresses.len() <= MOST_ADDRESSES && addresses.iter().all(|it| FIXED_ADDRESSES.contains(it))).then_some(())?;
+        Some(addresses.into_iter().fold(Val::Known(0), |otherwise, address| {
+            let condition = self.emit_helper(Op::Equal, Width::W64, Int::Word(word), Int::Known(address));
+            self.choice(Choice { condition, then: Val::Known(address), otherwise })
+        }))
+    }
+
     pub(super) fn not_a_pointer<T>(&self, value: Val) -> Traced<T> {
         match self.defined(value)? {
-            Val::Known(0..4096) => self.error(Fault::Type, "a null pointer is dereferenced"),
-            Val::Known(address) => self.error_with_help(
-                Fault::Unsupported,
-                format!("memory at the fixed address {address:#x} is accessed"),
-                "move the access into a function, and declare that with `random f()` or `public f()`",
-            ),
+            Val::Known(..FIRST_ADDRESS) => self.error(Fault::Type, "a null pointer is dereferenced"),
+            Val::Known(address) => self.error(Fault::Type, format!("{address:#x} is no address")),
             _ => self.error_with_help(
                 Fault::Unsupported,
                 "hdd cannot tell which object this pointer points to",

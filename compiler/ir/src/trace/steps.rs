@@ -1,6 +1,6 @@
 //! Appends steps and values to the trace.
 
-use hdd_masking::{Bound, Class, Expr, Node, Op, Width};
+use hdd_masking::{Bound, Class, Node, Op, Width};
 use hdd_syntax::Symbol;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -39,7 +39,7 @@ impl Tracer<'_> {
     #[inline]
     pub(super) fn push(&mut self, action: Action, node: Node, bound: Bound) -> Word {
         let temp = Temp(self.now());
-        self.out.steps.push(Step { action, node, origin: self.origin, is_allowed: self.is_allowed });
+        self.out.steps.push(Step { action, node, origin: self.origin, is_allowed: self.is_allowed() });
         self.steps.order.push(temp);
         self.steps.bounds.push(bound);
         Word { temp, node }
@@ -66,6 +66,12 @@ impl Tracer<'_> {
         *self.steps.constants.entry(value).or_insert_with(|| self.out.graph.constant(value))
     }
 
+    /// Content that has nothing to do with the secrets or the masks, and may be anything.
+    pub(super) fn stale(&mut self, width: Width) -> Node {
+        self.out.graph.input(Class::Public, width.mask())
+    }
+
+    /// An address. Those of objects are public: an index into one is a node of its own.
     pub(super) fn public_input(&mut self) -> Node {
         self.out.graph.input(Class::Public, u64::MAX)
     }
@@ -74,6 +80,10 @@ impl Tracer<'_> {
     pub(super) fn ghost(&mut self, op: Op, left: Node, constant: u64) -> Node {
         let right = self.constant(constant);
         self.out.graph.binary(op, Width::W64, left, right)
+    }
+
+    pub(super) fn is_recorded(&self, node: Node) -> bool {
+        self.steps.is_recorded.get(node.index()) == Some(&true)
     }
 
     /// Lists a value to be typed, unless it already is.
@@ -92,7 +102,15 @@ impl Tracer<'_> {
             let arm = self
                 .arm
                 .filter(|&arm| role == Role::Computed && node.index() >= self.out.arms[arm as usize].first_node);
-            self.out.values.push(Value { node, width, origin: self.origin, role, position: self.now(), arm });
+            self.out.values.push(Value {
+                node,
+                width,
+                origin: self.origin,
+                role,
+                position: self.now(),
+                arm,
+                is_allowed: false,
+            });
         }
     }
 
@@ -107,14 +125,6 @@ impl Tracer<'_> {
             self.out.assignments.push(Assignment { name, node, width, origin: self.origin });
         }
         Ok(())
-    }
-
-    /// Under `allow`, a result is unmasked on purpose.
-    #[inline]
-    pub(super) fn reveal_if_allowed(&mut self, node: Node) -> Node {
-        let graph = &mut self.out.graph;
-        let needs_it = self.is_allowed && graph.has_secret(node) && !matches!(graph.expr(node), Expr::Reveal(_));
-        if needs_it { graph.add(Expr::Reveal(node)) } else { node }
     }
 
     /// A copy that may lie in a register, which the secret itself may not.

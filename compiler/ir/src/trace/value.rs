@@ -99,7 +99,7 @@ impl Tracer<'_> {
     pub(super) fn int(&mut self, value: Val) -> Traced<Int> {
         match value {
             Val::Known(value) => Ok(Int::Known(value)),
-            Val::Word(word) if self.is_allowed => Ok(Int::Word(self.reveal_raw_secret(word))),
+            Val::Word(word) if self.is_allowed() => Ok(Int::Word(self.reveal_raw_secret(word))),
             Val::Word(word) => Ok(Int::Word(word)),
             _ => self.address_as_int(value),
         }
@@ -131,16 +131,6 @@ impl Tracer<'_> {
 
     pub(super) fn uninitialised<T>(&self, name: &str) -> Traced<T> {
         self.error(Fault::Type, format!("`{name}` is read before it is initialised"))
-    }
-
-    pub(super) fn uncovered<T>(&self, object: &Object, offset: i64) -> Traced<T> {
-        let cell = self.contract.describe(object, offset);
-        let name = cell.trim_start_matches(['*', '(']).split(['[', ')', '-', '.']).next().unwrap_or_default();
-        self.error_with_help(
-            Fault::Contract,
-            format!("`{cell}` is read, but no clause of `{}` covers it", self.entry),
-            format!("nothing is public by default: add `public {name}`, `random {name}`, `secret {name}` or a `shares` clause"),
-        )
     }
 
     pub(super) fn node_of(&mut self, int: Int) -> Node {

@@ -5,7 +5,7 @@ use hdd_ir::trace::{Action, Argument, Foreign, Temp};
 use hdd_masking::Width;
 
 use super::allocator::{Allocator, Content};
-use super::inst::{ALLOCATABLE, ARGUMENTS, Anchor, CALLEE_SAVED, Inst, Mem, Operand, RAX, RESULTS, Reg, SCRATCH};
+use super::inst::{ALLOCATABLE, ARGUMENTS, Anchor, CALLEE_SAVED, Inst, Mem, Operand, R11, RAX, RESULTS, Reg, SCRATCH};
 use crate::protect::Medium;
 
 impl Allocator<'_> {
@@ -56,6 +56,7 @@ impl Allocator<'_> {
         for (&reg, &argument) in ARGUMENTS.iter().zip(&call.arguments) {
             self.place_in(reg, argument);
         }
+        call.pointer.inspect(|&pointer| self.place_in(R11, Argument::Temp(pointer)));
         let arguments = self.locked;
         for reg in Reg::all_in(ALLOCATABLE) {
             let content = self.registers[reg.index()].content;
@@ -72,7 +73,7 @@ impl Allocator<'_> {
                 self.clear(reg);
             }
         }
-        self.emit(Inst::Call(call.callee));
+        self.emit(if call.pointer.is_some() { Inst::CallPointer(R11) } else { Inst::Call(call.callee) });
         Reg::all_in(SCRATCH).for_each(|reg| self.registers[reg.index()].content = Content::Callees);
         (self.bus, self.poisoned) = (Content::Public, 0);
     }

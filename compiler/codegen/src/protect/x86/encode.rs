@@ -216,6 +216,7 @@ pub(super) fn expand(inst: Inst, distance: &mut dyn FnMut(Mem) -> i32, emit: &mu
         Inst::CopyInMemory(Width::W32) => return emit(Piece::Fixed(&[0xa5], "movsl")),
         Inst::CopyInMemory(Width::W64) => return emit(Piece::Fixed(&[0x48, 0xa5], "movsq")),
         Inst::Symbol { to, name, is_local } => return emit(Piece::Symbol { to, name, is_local }),
+        Inst::CallPointer(_) => return emit(Piece::Fixed(&[0x41, 0xff, 0xd3], "call *%r11")),
         Inst::Call(name) => return emit(Piece::Call(name)),
     };
     emit(Piece::Assembled(last));

@@ -176,6 +176,7 @@ pub(super) enum Inst {
     TrapIfZero(Reg),
     Trap,
     Call(Symbol),
+    CallPointer(Reg),
 }
 
 /// A constant as an immediate, if one can hold it.

@@ -37,10 +37,7 @@ pub fn link(
         local_bytes: trace.frame_bytes,
         outgoing_bytes: trace.outgoing_bytes,
         uses_rbp: regions.iter().any(|(_, encoded)| !encoded.holes.is_empty()),
-        makes_calls: regions
-            .iter()
-            .flat_map(|(_, encoded)| &encoded.relocations)
-            .any(|it| it.kind == crate::object::RelocationKind::Plt32),
+        makes_calls: trace.steps.iter().any(|step| matches!(step.action, Action::Call(_))),
     });
     let mut writer = Writer { code: Code::default(), with_listing };
     writer.code.bytes.reserve(regions.iter().map(|(_, encoded)| encoded.bytes.len()).sum::<usize>() + 256);

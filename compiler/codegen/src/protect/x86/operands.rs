@@ -61,7 +61,7 @@ impl Allocator<'_> {
             Base::Frame => Anchor::Frame,
             Base::Incoming => Anchor::Incoming,
             Base::Outgoing => Anchor::Outgoing,
-            Base::Symbol { .. } => unreachable!("a symbol's address is a step of its own"),
+            Base::Symbol { .. } | Base::Absolute(_) => unreachable!("a symbol's address is a step of its own"),
         };
         Mem {
             anchor,

@@ -44,10 +44,15 @@ impl Allocator<'_> {
             Action::Load(_) => _ = self.in_register(result),
             Action::Store { memory, value, old } => self.store(memory, value, old),
             Action::AddressOf(address) => {
-                let from = if let Base::Symbol { .. } = address.base { None } else { Some(self.address(address)) };
+                let from = if let Base::Symbol { .. } | Base::Absolute(_) = address.base {
+                    None
+                } else {
+                    Some(self.address(address))
+                };
                 let to = self.register_for(Content::Public, Some(result));
                 self.emit(match (address.base, from) {
                     (Base::Symbol { name, is_local }, _) => Inst::Symbol { to, name, is_local },
+                    (Base::Absolute(value), _) => Inst::Set { to, value },
                     (_, from) => Inst::AddressOf { to, address: from.expect("it is no symbol") },
                 });
                 self.bind(result, to);
@@ -75,6 +80,7 @@ impl Allocator<'_> {
             // The parameters were received on entry, and `leave` handles what ends the region.
             Action::Parameter { .. }
             | Action::Nothing
+            | Action::Barrier
             | Action::Fork(_)
             | Action::Else
             | Action::Join

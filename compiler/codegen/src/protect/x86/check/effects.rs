@@ -161,7 +161,7 @@ impl Checker<'_> {
         self.complete(matches!(*next, Action::Require(wanted) if self.holds(condition, wanted, Width::W64)))
     }
 
-    pub(super) fn call(&mut self, callee: hdd_syntax::Symbol) -> Checked<()> {
+    pub(super) fn call(&mut self, callee: Result<hdd_syntax::Symbol, Symbol>) -> Checked<()> {
         let at = self.effects.next()?;
         let Action::Call(call) = &self.body.step(at).action else { return Err("calls out of order") };
         let mut arguments = ARGUMENTS.iter().zip(&call.arguments);
@@ -180,7 +180,11 @@ impl Checker<'_> {
         }
         // The return address is the last thing on the bus.
         self.bus = Symbol::Unrelated;
-        self.complete(call.callee == callee && has_arguments && has_vector_count)
+        self.complete(
+            call.pointer.map_or(Ok(call.callee), |it| Err(Symbol::Temp(it))) == callee
+                && has_arguments
+                && has_vector_count,
+        )
     }
 
     fn complete(&mut self, is_right: bool) -> Checked<()> {

@@ -131,12 +131,19 @@ impl Checker<'_> {
         let before = self.registers;
         match instruction.inst {
             Inst::Zero(to) => self.write(to, Symbol::Const(0)),
+            Inst::Set { to, value }
+                if matches!(self.body.step(self.current()).action,
+                    Action::AddressOf(Address { base, offset: 0, .. }) if base == Base::Absolute(value)) =>
+            {
+                self.write(to, Symbol::Temp(self.current()))
+            }
             Inst::Set { to, value } => self.write(to, Symbol::Const(value)),
             Inst::Store { width, to, from } => self.store(width, to, from)?,
             Inst::Test(reg) => self.tested = Some(self.registers[reg.index()]),
             Inst::TrapIfZero(reg) => self.require(self.registers[reg.index()])?,
             Inst::Trap => self.require(Symbol::Const(0))?,
-            Inst::Call(callee) => self.call(callee)?,
+            Inst::Call(callee) => self.call(Ok(callee))?,
+            Inst::CallPointer(reg) => self.call(Err(self.registers[reg.index()]))?,
             inst => self.compute(inst)?,
         }
         let is_undeclared = |reg: Reg| self.registers[reg.index()] != before[reg.index()];

@@ -1,0 +1,10 @@
+/* If this is a device, the two reads differ and the result is `secret & m`. Today they cancel. */
+#include <stdint.h>
+// hdd: random rng_word
+extern volatile uint32_t rng_word;
+// hdd: shares k[0] ^ k[1]
+uint32_t misuse(const uint32_t k[2]) {
+    uint32_t m = rng_word;
+    m ^= rng_word; //~ hazard
+    return (k[0] & m) ^ (k[1] & m);     /* = secret & m */
+}
