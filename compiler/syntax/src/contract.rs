@@ -58,13 +58,60 @@ impl Clause {
         matches!(&self.kind, Random(operand, _) | Public(operand, _) if matches!(operand.kind, ExprKind::Call(..)))
     }
 
+    /// Whether it can do without an entry.
+    pub fn may_be_about_globals(&self) -> bool {
+        use ClauseKind::*;
+        !matches!(self.kind, Empty | Invalid | Alias(..))
+    }
+
+    /// The names in it, but for those of members, and of the parameters of a function that it describes.
+    pub fn names(&self) -> Vec<Name> {
+        self.names_and_roles().into_iter().map(|(name, _)| name).collect()
+    }
+
+    /// Those of [`Clause::names`] that stand in a subscript.
+    pub fn subscript_names(&self) -> Vec<Name> {
+        self.names_and_roles()
+            .into_iter()
+            .filter_map(|(name, is_in_subscript)| is_in_subscript.then_some(name))
+            .collect()
+    }
+
+    fn names_and_roles(&self) -> Vec<(Name, bool)> {
+        use ClauseKind::*;
+        let operands = match &self.kind {
+            Secret(operand) | Shares(operand) => vec![operand],
+            Public(operand, range) | Random(operand, range) | RandomEach(operand, range) => {
+                range.iter().flat_map(|range| [&range.last, &range.first]).chain([operand]).collect()
+            }
+            Alias(left, right) | Fix(left, right) => vec![right, left],
+            Empty | Invalid | Allow(_) => Vec::new(),
+        };
+        let (mut names, mut waiting) = (Vec::new(), Vec::from_iter(operands.into_iter().map(|it| (it, false))));
+        while let Some((expr, is_in_subscript)) = waiting.pop() {
+            match &expr.kind {
+                &ExprKind::Name(symbol) => names.push((Name { symbol, span: expr.span }, is_in_subscript)),
+                ExprKind::Call(callee, _) if self.is_about_calls() => waiting.push((callee, is_in_subscript)),
+                ExprKind::Call(_, arguments) => waiting.extend(arguments.iter().rev().map(|it| (it, is_in_subscript))),
+                ExprKind::Unary(_, inner) | ExprKind::Member(inner, _) | ExprKind::Cast(_, inner) => {
+                    waiting.push((inner, is_in_subscript))
+                }
+                ExprKind::Binary(_, operands) => waiting.extend(operands.iter().rev().map(|it| (it, is_in_subscript))),
+                ExprKind::Index(operands) => waiting.extend([(&operands[1], true), (&operands[0], is_in_subscript)]),
+                _ => {}
+            }
+        }
+        names
+    }
+
     /// The first parameter, global or function that the clause describes.
     pub fn subject(&self) -> Option<Name> {
         use ClauseKind::*;
         let mut expr = match &self.kind {
             Secret(expr) | Public(expr, _) | Random(expr, _) | RandomEach(expr, _) | Shares(expr) => expr,
             Alias(expr, _) | Fix(expr, _) => expr,
-            Empty | Invalid | Allow(_) => return None,
+            Allow(calls) => return calls.as_ref().map(|calls| calls.callee),
+            Empty | Invalid => return None,
         };
         loop {
             expr = match &expr.kind {

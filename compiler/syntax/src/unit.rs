@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::ast::{Item, NameUses, Stmt};
 use crate::contract::Clause;
-use crate::preprocess::{Macros, Pragmas, expand_chunk, preprocess};
+use crate::preprocess::{Macros, Pragmas, expand_chunk, expand_name, preprocess};
 use crate::{Chunk, Place, Problem, SourceFile, SourceMap, Symbol, builtin_header, limits, parse};
 
 pub struct Unit {
@@ -22,6 +22,20 @@ pub struct Unit {
     pub problems: Vec<Problem>,
     pub warnings: Vec<Problem>,
     pub map: SourceMap,
+    /// As they are at the end.
+    macros: Arc<Macros>,
+}
+
+impl Unit {
+    /// What a name stands for at the end of the unit, if that is one name.
+    pub fn expansion_of(&self, name: Symbol) -> Option<Symbol> {
+        expand_name(name, &self.macros)
+    }
+
+    /// The macros that take no arguments, in no order.
+    pub fn object_macros(&self) -> impl Iterator<Item = Symbol> {
+        self.macros.iter().filter(|(_, definition)| definition.parameters.is_none()).map(|(&name, _)| name)
+    }
 }
 
 /// A chunk of a long block, parsed on its own.
@@ -123,8 +137,8 @@ pub fn parse_unit(
             warnings.extend(run.warnings.iter().map(|warning| warning.clone().relocate(|at| at.shifted(*base))));
         }
         let parse::ParsedUnit { items, item_starts, file_clauses, .. } = parsed;
-        let (pragmas, map) = (preprocessed.pragmas, preprocessed.map);
-        Some(Unit { items, item_starts, pragmas, file_clauses, outside_clauses, runs, problems, warnings, map })
+        let (pragmas, map, macros) = (preprocessed.pragmas, preprocessed.map, preprocessed.macros);
+        Some(Unit { items, item_starts, pragmas, file_clauses, outside_clauses, runs, problems, warnings, map, macros })
     };
     attempt(true).or_else(|| attempt(false)).expect("only a run can make an attempt fail")
 }

@@ -5,12 +5,15 @@ use std::sync::Arc;
 
 use hdd_ir::cfg::{Callee, Definition, Inst, Linkage};
 use hdd_ir::contract::Contract;
+use hdd_ir::lower::contract::{Linked, UnitSpan, link, lower_source};
 use hdd_ir::lower::{Module, lower_unit};
 use hdd_syntax::{
-    Chunk, Environment, Include, Run, RunRequest, SourceFile, Sources, Symbol, Unit, parse_run, parse_unit,
+    Chunk, Environment, Fault, Include, Place, Run, RunRequest, SourceFile, Sources, Symbol, Unit, parse_run,
+    parse_unit,
 };
 
 use super::headers::HeaderSearch;
+use super::tracing::sources;
 use crate::config::{Config, config, find_config};
 use crate::db::{Db, Flags};
 use crate::files::{File, file};
@@ -24,7 +27,7 @@ pub(crate) struct UnitKey<'db> {
     pub file: File,
     #[returns(copy)]
     pub config_file: Option<File>,
-    /// False for one of the `sources` of `hdd.toml`, which only lends its definitions.
+    /// False for one of the `sources` of `hdd.toml`, which lends its definitions and its clauses at file scope.
     #[returns(copy)]
     pub is_root: bool,
 }
@@ -51,8 +54,8 @@ impl<'db> UnitKey<'db> {
         units
     }
 
-    fn outside_clauses(self, db: &'db dyn Db) -> &'db [(Option<Symbol>, hdd_syntax::Place)] {
-        self.config(db).filter(|_| self.is_root(db)).map_or(&[], |config| &config.clauses)
+    fn outside_clauses(self, db: &'db dyn Db) -> &'db [(Option<Symbol>, Place)] {
+        self.config(db).map_or(&[], |config| &config.clauses)
     }
 }
 
@@ -109,7 +112,13 @@ pub(crate) fn unit<'db>(db: &'db dyn Db, key: UnitKey<'db>) -> Arc<Unit> {
     let macros: Vec<_> = configured.chain(&Flags::get(db).preprocessing(db).macros).cloned().collect();
     let clauses: Vec<_> = key.outside_clauses(db).iter().map(|(_, place)| place.clone()).collect();
     let sources = CachedSources { db, headers: HeaderSearch::new(db, key) };
-    Arc::new(parse_unit(source(db, key.file(db)), &macros, &clauses, &sources))
+    let mut unit = parse_unit(source(db, key.file(db)), &macros, &clauses, &sources);
+    if let Some(config) = key.config_file(db).filter(|_| !key.is_root(db)) {
+        // A clause of `hdd.toml` need make no sense with a source's macros and typedefs. The root judges it.
+        let Unit { problems, map, .. } = &mut unit;
+        problems.retain(|it| it.fault == Fault::Limit || map.place(it.at).file.path != *config.path(db));
+    }
+    Arc::new(unit)
 }
 
 struct CachedSources<'db> {
@@ -140,14 +149,40 @@ impl Sources for CachedSources<'_> {
 pub(crate) fn lower<'db>(db: &'db dyn Db, key: UnitKey<'db>) -> Arc<Module> {
     let _running = db.enter(Stage::Lower);
     let owners: Vec<_> = key.outside_clauses(db).iter().map(|&(owner, _)| owner).collect();
-    Arc::new(lower_unit(unit(db, key), &owners))
+    Arc::new(if key.is_root(db) { lower_unit(unit(db, key), &owners) } else { lower_source(unit(db, key), &owners) })
 }
 
+/// The root, and the sources whose clauses count for it. With no entry, none need be read.
+pub(crate) fn linked_units<'db>(db: &'db dyn Db, root: UnitKey<'db>) -> &'db [UnitKey<'db>] {
+    let units = sources(db, root);
+    if lower(db, root).entries.is_empty() { &units[..1] } else { units }
+}
+
+/// The entries' whole contracts, with what `hdd.toml` and the sources say of globals and calls.
+#[salsa::tracked(no_eq)]
+pub(crate) fn contracts<'db>(db: &'db dyn Db, root: UnitKey<'db>) -> Linked {
+    let _running = db.enter(Stage::Entries);
+    let keys = linked_units(db, root);
+    prefetch(db, &keys[1..], |db, &key| _ = lower(db, key));
+    link(&keys.iter().map(|&key| (&**unit(db, key), &**lower(db, key))).collect::<Vec<_>>())
+}
+
+/// An edit that leaves a contract equal goes no further than this.
 #[salsa::tracked]
 pub(crate) fn entries<'db>(db: &'db dyn Db, key: UnitKey<'db>) -> Vec<Entry<'db>> {
-    let _running = db.enter(Stage::Entries);
-    let entries = lower(db, key).entries.iter();
+    let entries = contracts(db, key).entries.iter();
     entries.filter_map(|entry| Some(Entry::new(db, key, entry.name, entry.contract.clone()?))).collect()
+}
+
+/// Where the clause with this number in an entry's contract stands.
+#[allow(dead_code)]
+pub(crate) fn clause_place<'db>(db: &'db dyn Db, entry: Entry<'db>, clause: u32) -> Option<Place> {
+    let linked = contracts(db, entry.unit(db)).entries.iter().find(|it| it.name == entry.name(db))?;
+    Some(place_in(db, entry.unit(db), *linked.clauses.get(clause as usize)?))
+}
+
+pub(crate) fn place_in<'db>(db: &'db dyn Db, root: UnitKey<'db>, (number, span): UnitSpan) -> Place {
+    unit(db, sources(db, root)[number]).map.place(span)
 }
 
 /// One definition without its spans. An edit elsewhere, or to a comment, goes no further than this.

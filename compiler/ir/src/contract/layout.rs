@@ -96,6 +96,21 @@ impl Layouts {
         self.0[id.0] = layout;
     }
 
+    /// Returns what turns an id among `other` into the id of its copy.
+    pub fn append(&mut self, other: &Layouts) -> impl Fn(LayoutId) -> LayoutId + use<> {
+        let start = self.0.len();
+        let renumber = move |id: LayoutId| LayoutId(start + id.0);
+        self.0.extend_from_slice(&other.0);
+        for layout in &mut self.0[start..] {
+            match layout {
+                Layout::Pointer(inner) | Layout::Array { element: inner, .. } => *inner = renumber(*inner),
+                Layout::Record { members, .. } => members.iter_mut().for_each(|(_, inner)| *inner = renumber(*inner)),
+                Layout::Integer { .. } | Layout::Bytes(_) => {}
+            }
+        }
+        renumber
+    }
+
     pub fn size(&self, id: LayoutId) -> Option<u64> {
         match self[id] {
             Layout::Integer { width, .. } => Some(width.bytes()),

@@ -3,6 +3,7 @@
 mod coverage;
 mod inputs;
 pub(crate) mod layout;
+mod merge;
 pub(crate) mod rule;
 mod spelling;
 

@@ -42,6 +42,7 @@ pub(crate) struct Preprocessed {
     pub pragmas: Pragmas,
     pub was_cut_short: bool,
     pub map: SourceMap,
+    pub macros: Arc<Macros>,
 }
 
 pub(crate) struct PendingRun {
@@ -91,8 +92,16 @@ pub(crate) fn preprocess(
         expand_clauses(place.text(), start, &mut reader)
     };
     let outside_clauses = outside_clauses.iter().map(&mut expand_outside).collect();
-    let Reader { problems, warnings, pragmas, was_cut_short, map, .. } = reader;
-    Preprocessed { stream, runs, outside_clauses, problems, warnings, pragmas, was_cut_short, map }
+    let Reader { problems, warnings, pragmas, was_cut_short, map, macros, .. } = reader;
+    Preprocessed { stream, runs, outside_clauses, problems, warnings, pragmas, was_cut_short, map, macros }
+}
+
+pub(crate) fn expand_name(name: Symbol, macros: &Macros) -> Option<Symbol> {
+    let mut feed = ChunkFeed { tokens: [].iter(), macros, spent: 0, failed: false };
+    match expand_tokens(&[Token::marker(Kind::Word, 0).respelt(Kind::Word, name)], &mut feed)[..] {
+        [word] if word.kind == Kind::Word && !feed.failed => Some(word.symbol),
+        _ => None,
+    }
 }
 
 /// `None` if the chunk needs its surroundings after all.

@@ -13,7 +13,15 @@ use crate::lower::types::{Kind, Type};
 use crate::lower::{Lowered, Lowerer};
 
 impl Lowerer<'_> {
-    pub(super) fn clause(&mut self, draft: &mut Draft, clause: &Clause) -> Lowered<()> {
+    pub(super) fn any_clause(&mut self, draft: &mut Draft, clause: &Clause, is_in_source: bool) -> Lowered<()> {
+        if clause.is_about_calls() {
+            return self.source(draft, clause, is_in_source);
+        }
+        self.clause(draft, clause)?;
+        self.check_index_variables(clause)
+    }
+
+    fn clause(&mut self, draft: &mut Draft, clause: &Clause) -> Lowered<()> {
         draft.clause_spans.push(clause.span);
         match &clause.kind {
             ClauseKind::Empty => {}
@@ -133,6 +141,7 @@ impl Lowerer<'_> {
         }
         if !draft.contract.aliases.iter().any(|&pair| pair == (a, b) || pair == (b, a)) {
             draft.contract.aliases.push((a, b));
+            draft.alias_spans.push(first.span.to(second.span));
         }
         Ok(())
     }

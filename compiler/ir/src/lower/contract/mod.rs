@@ -2,7 +2,10 @@
 
 mod clause;
 mod fix;
+mod hazard;
 mod layout;
+mod link;
+mod piece;
 mod shares;
 mod source;
 mod term;
@@ -11,19 +14,18 @@ use std::sync::Arc;
 
 use hdd_syntax::ast::{Name, TypeName};
 use hdd_syntax::contract::{Clause, ClauseKind};
-use hdd_syntax::{Fault, Problem, Span, Symbol, is_typo, limits, sym};
-use rustc_hash::{FxHashMap, FxHashSet};
+use hdd_syntax::{Fault, Place, Problem, Span, Symbol, limits, sym};
+use rustc_hash::FxHashMap;
 
+pub use self::link::{Linked, LinkedEntry, UnitSpan, link};
+use self::piece::{Outside, OutsidePiece};
+pub use self::piece::{UnlinkedClauses, lower_source};
 use super::function::parameters;
 use super::type_name::ParameterType;
 use super::types::Type;
 use super::{Entry, Lowered, Lowerer, Meaning};
 use crate::contract::layout::LayoutId;
 use crate::contract::{Contract, Root};
-
-/// What a unit's clauses leave to be settled with its sources.
-#[derive(Debug, Default)]
-pub struct UnlinkedClauses {}
 
 /// A contract while its clauses are read.
 #[derive(Clone, Default)]
@@ -34,6 +36,8 @@ struct Draft {
     /// What the clauses at hand call the parameters.
     names: FxHashMap<Symbol, (u32, Span)>,
     clause_spans: Vec<Span>,
+    /// One for each of the contract's aliases.
+    alias_spans: Vec<Span>,
     is_faulty: bool,
 }
 
@@ -53,6 +57,32 @@ fn with_help(mut problem: Box<Problem>, help: impl Into<String>) -> Box<Problem>
     problem
 }
 
+fn as_contract_fault(problem: Problem) -> Problem {
+    Problem { fault: if problem.fault == Fault::Limit { Fault::Limit } else { Fault::Contract }, ..problem }
+}
+
+/// Two clauses that disagree, located by the number of the later one. `place` finds a clause by its number.
+fn inconsistency(contract: &Contract, place: impl Fn(usize) -> Place) -> Option<Problem<usize>> {
+    if let Some(pin) = contract.find_disputed_pin() {
+        return Some(Problem::new(Fault::Contract, pin.clause as usize, "another clause says that this is not public"));
+    }
+    let (conflict, cell) = contract.find_conflict()?;
+    let [first, second] = [conflict.0, conflict.1].map(|rule| contract.rules[rule].clause as usize);
+    let (earlier, later) = (first.min(second), first.max(second));
+    let (message, help) = if earlier == later {
+        let help = "each secret needs a first share of its own, and no share may occur twice in one sum";
+        (format!("this clause covers `{cell}` twice"), help.to_owned())
+    } else {
+        let other = place(earlier);
+        let is_elsewhere = other.file.path != place(later).file.path;
+        let file =
+            if is_elsewhere { format!(", in {}:{}", other.file.path.display(), other.line()) } else { String::new() };
+        let help = format!("the other clause is about `{}`{file}; name parts that do not overlap", other.text());
+        (format!("two clauses disagree about `{cell}`"), help)
+    };
+    Some(Problem::new(Fault::Contract, later, message).with_help(help))
+}
+
 /// A prototype may leave a parameter unnamed, or call it something else.
 fn names(own: &[TypeName], defined: &[TypeName]) -> Vec<(u32, Name)> {
     let named = |parameter: &TypeName| Some(parameter.declarator.name).filter(|name| name.symbol != sym::EMPTY);
@@ -61,61 +91,119 @@ fn names(own: &[TypeName], defined: &[TypeName]) -> Vec<(u32, Name)> {
 }
 
 impl<'u> Lowerer<'u> {
+    /// Outside clauses that name no parameter are left for [`link`], since a source may know their subject better.
     pub(super) fn contracts(&mut self, owners: &[Option<Symbol>]) {
-        let mut outside: FxHashMap<Option<Symbol>, Vec<&Clause>> = FxHashMap::default();
-        for (owner, clauses) in owners.iter().zip(&self.unit.outside_clauses) {
-            outside.entry(*owner).or_default().extend(clauses);
+        let outside = self.outside_clauses(owners);
+        let mut owners_of: FxHashMap<usize, Vec<Symbol>> = FxHashMap::default();
+        for &owner in owners.iter().flatten() {
+            if !self.module.clauses.found_owners.contains(&owner)
+                && let Some(index) = self.function_called(owner)
+            {
+                self.module.clauses.found_owners.push(owner);
+                owners_of.entry(index).or_default().push(owner);
+            }
         }
         let mut entries: Vec<usize> = (0..self.globals.len()).collect();
         entries.retain(|&index| {
             let global = &self.globals[index];
             let has_clauses = global.prototypes.iter().any(|(_, clauses)| !clauses.is_empty());
-            global.definition.is_some() && (has_clauses || outside.contains_key(&Some(global.name)))
+            global.definition.is_some() && (has_clauses || owners_of.contains_key(&index))
         });
         entries.sort_by_key(|&index| self.module.index[&self.globals[index].symbol]);
 
-        // What is said of the whole file from outside it may be about the parameters of any entry.
-        let everywhere = outside.get(&None).into_iter().flatten().copied();
-        let is_variable = |name: Name| {
-            self.global_index
-                .get(&name.symbol)
-                .is_some_and(|&index| self.types.function(self.globals[index].ty).is_none())
-        };
-        let is_global = |clause: &&Clause| clause.subject().is_none_or(is_variable);
-        let is_plain_call = |clause: &&Clause| source::called_name(clause).is_some();
-        let about_globals: Vec<_> = everywhere.clone().filter(|it| is_global(it) || is_plain_call(it)).collect();
-        let about_parameters: Vec<_> = everywhere.filter(|it| !is_global(it)).collect();
-        self.check_spelling(owners, &outside, &entries);
+        let common = self.with_fixed_numbers(&outside, &[], |it| {
+            for &given in outside.iter().filter(|given| given.owner.is_none()) {
+                let is_taken = |&index: &usize| it.parameter_for(index, given.clause).is_some();
+                let taker = entries.iter().copied().find(is_taken).filter(|_| !it.names_variable(given.clause));
+                let is_stray_alias = matches!(given.clause.kind, ClauseKind::Alias(..)) && taker.is_none();
+                if !given.clause.may_be_about_globals() && !is_stray_alias {
+                    continue;
+                }
+                let piece =
+                    OutsidePiece { parameter_of: taker.map(|index| it.globals[index].name), ..it.outside_piece(given) };
+                it.module.clauses.outside.push(piece);
+            }
+            it.file_contract()
+        });
+        for index in entries {
+            let owners = owners_of.remove(&index).unwrap_or_default();
+            let entry = self.with_fixed_numbers(&outside, &owners, |it| {
+                let own = it.share_out(index, &outside, &owners);
+                it.entry(index, common.clone(), own, &outside)
+            });
+            self.module.entries.push(entry);
+        }
+        self.check_undefined_functions();
+    }
 
-        let mut common = Draft::default();
+    /// The function that is defined under a name, which may be a macro for its true one.
+    fn function_called(&self, name: Symbol) -> Option<usize> {
+        let defined = |name| self.global_index.get(&name).copied().filter(|&it| self.globals[it].definition.is_some());
+        let is_written_so = |&index: &usize| {
+            self.globals[index].definition.is_some_and(|definition| {
+                let written = self.unit.map.place(definition.declarator.name.span);
+                let first_word = written.text().split(|it: char| it == '(' || it.is_whitespace()).next();
+                self.globals[index].symbol == name || first_word == Some(name.as_str())
+            })
+        };
+        defined(name).or_else(|| defined(self.unit.expansion_of(name)?)).or_else(|| {
+            let mut found = (0..self.globals.len()).filter(is_written_so);
+            found.next().filter(|_| found.next().is_none())
+        })
+    }
+
+    fn file_contract(&mut self) -> Draft {
+        let mut draft = Draft::default();
         for index in 0..self.globals.len() {
             let super::Global { name, symbol, ty, .. } = self.globals[index];
             if self.types.function(ty).is_none() && !self.is_private_constant(index) {
-                let layout = self.layout(&mut common, ty);
-                common.contract.roots.insert(Root::Global(symbol), (name, layout));
+                let layout = self.layout(&mut draft, ty);
+                draft.contract.roots.insert(Root::Global(symbol), (name, layout));
             }
         }
-        let file_clauses = self.unit.file_clauses.iter().map(|clause| (clause, true));
-        let mut clauses: Vec<_> = file_clauses.chain(about_globals.into_iter().map(|clause| (clause, false))).collect();
-        // What is fixed can stand for a number in the other clauses.
-        clauses.sort_by_key(|(clause, _)| !matches!(clause.kind, ClauseKind::Fix(..)));
-        for (clause, is_in_source) in clauses {
-            let outcome = self.scoped(|it| {
-                it.bind_fixed_globals(&common);
-                match clause.is_about_calls() {
-                    true => it.source(&mut common, clause, is_in_source),
-                    false => it.clause(&mut common, clause),
-                }
-            });
-            self.note(&mut common, outcome);
+        for clause in &self.unit.file_clauses {
+            let outcome = self.any_clause(&mut draft, clause, true);
+            self.note(&mut draft, outcome);
         }
-        self.check_consistency(&mut common);
+        self.check_consistency(&mut draft);
+        draft
+    }
 
-        for index in entries {
-            let own = outside.get(&Some(self.globals[index].name)).cloned().unwrap_or_default();
-            let entry = self.entry(index, common.clone(), own, &about_parameters);
-            self.module.entries.push(entry);
+    /// Returns the outside clauses that need an entry's parameters, and leaves its others for [`link`].
+    fn share_out(&mut self, index: usize, outside: &[Outside<'u>], owners: &[Symbol]) -> Vec<&'u Clause> {
+        let mut own = Vec::new();
+        for &given @ Outside { clause, owner, .. } in outside {
+            match owner {
+                None if self.parameter_for(index, clause).is_some() && !self.names_variable(clause) => own.push(clause),
+                None if matches!(clause.kind, ClauseKind::Invalid) => own.push(clause),
+                None => {}
+                Some(owner) if !owners.contains(&owner) => {}
+                Some(_) if !clause.may_be_about_globals() => own.push(clause),
+                Some(_) if clause.names().iter().any(|it| self.parameter_named(index, it.symbol).is_some()) => {
+                    own.push(clause)
+                }
+                Some(_) => {
+                    let piece = OutsidePiece { entry: Some(self.globals[index].symbol), ..self.outside_piece(given) };
+                    self.module.clauses.outside.push(piece);
+                }
+            }
         }
+        own
+    }
+
+    fn names_variable(&self, clause: &Clause) -> bool {
+        clause.may_be_about_globals() && clause.subject().is_some_and(|name| self.variable(name.symbol).is_some())
+    }
+
+    /// The parameter of a function that has the name of a clause's subject.
+    fn parameter_for(&self, function: usize, clause: &Clause) -> Option<u32> {
+        let subject = clause.subject().filter(|_| !matches!(clause.kind, ClauseKind::Allow(_)))?;
+        self.parameter_named(function, subject.symbol)
+    }
+
+    fn parameter_named(&self, function: usize, name: Symbol) -> Option<u32> {
+        let defined = parameters(&self.globals[function].definition?.declarator);
+        defined.iter().position(|parameter| parameter.declarator.name.symbol == name).map(|index| index as u32)
     }
 
     /// A table inside a function is no input, and adding one should change no contract.
@@ -124,21 +212,16 @@ impl<'u> Lowerer<'u> {
         global.ty.qualifiers.is_const && !global.ty.qualifiers.is_volatile && global.name.as_str().contains('.')
     }
 
-    fn entry(&mut self, index: usize, mut draft: Draft, own: Vec<&'u Clause>, shared: &[&'u Clause]) -> Entry {
+    fn entry(&mut self, index: usize, mut draft: Draft, own: Vec<&'u Clause>, outside: &[Outside<'u>]) -> Entry {
         let global = &self.globals[index];
         let name = global.symbol;
         let declarator = &global.definition.expect("an entry is defined").declarator;
         let defined = parameters(declarator);
-        let all_names = names(defined, defined);
-        let is_about_this = |clause: &&Clause| {
-            clause.subject().is_some_and(|subject| all_names.iter().any(|(_, name)| name.symbol == subject.symbol))
-        };
-        let clauses = shared.iter().copied().filter(is_about_this).chain(own).collect();
         let written = global.prototypes.iter().filter(|(_, clauses)| !clauses.is_empty());
         let mut groups: Vec<Group> = written
             .map(|(it, clauses)| Group { clauses: clauses.iter().collect(), names: names(parameters(it), defined) })
             .collect();
-        groups.push(Group { clauses, names: all_names });
+        groups.push(Group { clauses: own, names: names(defined, defined) });
 
         let outcome = self.meaning(global.name, declarator.name.span).and_then(|_| {
             // Fixed parameters come first: they give arrays their lengths.
@@ -153,6 +236,12 @@ impl<'u> Lowerer<'u> {
             }
             self.read_groups(&mut draft, &groups, false);
             self.check_consistency(&mut draft);
+            self.check_aliases(&draft);
+            for Outside { clause, .. } in outside.iter().filter(|given| given.owner.is_none()) {
+                if let Some(parameter) = self.parameter_for(index, clause).filter(|_| self.names_variable(clause)) {
+                    self.check_hidden_global(&draft, self.globals[index].name, parameter, clause);
+                }
+            }
             Ok(())
         });
         if let Err(problem) = outcome {
@@ -193,11 +282,7 @@ impl<'u> Lowerer<'u> {
                 it.bind_fixed_globals(draft);
                 names.iter().for_each(|(index, name)| it.bind_parameter(draft, *index, name.symbol));
                 for clause in clauses.iter().filter(|it| matches!(it.kind, ClauseKind::Fix(..)) == reads_fixes) {
-                    let outcome = if clause.is_about_calls() {
-                        it.source(draft, clause, false)
-                    } else {
-                        it.clause(draft, clause)
-                    };
+                    let outcome = it.any_clause(draft, clause, false);
                     it.note(draft, outcome);
                 }
             });
@@ -205,29 +290,16 @@ impl<'u> Lowerer<'u> {
     }
 
     fn check_consistency(&mut self, draft: &mut Draft) {
-        if let Some(pin) = draft.contract.find_disputed_pin() {
-            let at = draft.clause_spans[pin.clause as usize];
-            self.note(draft, Err(contract_error(at, "another clause says that this is not public")));
+        let problem = inconsistency(&draft.contract, |clause| self.unit.map.place(draft.clause_spans[clause]));
+        if let Some(problem) = problem.map(|it| it.relocate(|clause| draft.clause_spans[clause])) {
+            self.note(draft, Err(Box::new(problem)));
         }
-        let Some((conflict, place)) = draft.contract.find_conflict() else { return };
-        let [first, second] = [conflict.0, conflict.1].map(|rule| draft.contract.rules[rule].clause as usize);
-        let at = draft.clause_spans[first.max(second)];
-        let problem = if first == second {
-            let help = "each secret needs a first share of its own, and no share may occur twice in one sum";
-            with_help(contract_error(at, format!("this clause covers `{place}` twice")), help)
-        } else {
-            let other = self.unit.map.place(draft.clause_spans[first.min(second)]);
-            let help = format!("the other clause is about `{}`; name parts that do not overlap", other.text());
-            with_help(contract_error(at, format!("two clauses disagree about `{place}`")), help)
-        };
-        self.note(draft, Err(problem));
     }
 
     fn note(&mut self, draft: &mut Draft, outcome: Lowered<()>) {
         if let Err(problem) = outcome {
             draft.is_faulty = true;
-            let fault = if problem.fault == Fault::Limit { Fault::Limit } else { Fault::Contract };
-            self.report(Problem { fault, ..*problem });
+            self.report(as_contract_fault(*problem));
         }
     }
 
@@ -237,44 +309,5 @@ impl<'u> Lowerer<'u> {
         if problems.len() < limits::REPORTED_PROBLEMS && problems.iter().all(|known| known.at != problem.at) {
             problems.push(problem);
         }
-    }
-
-    /// Clauses from outside may be about another file, so only what looks like a slip is an error.
-    fn check_spelling(
-        &mut self,
-        owners: &[Option<Symbol>],
-        outside: &FxHashMap<Option<Symbol>, Vec<&Clause>>,
-        entries: &[usize],
-    ) {
-        let everywhere: Vec<Name> = outside.get(&None).into_iter().flatten().filter_map(|it| it.subject()).collect();
-        let mentioned: FxHashSet<_> =
-            everywhere.iter().map(|it| it.symbol).chain(owners.iter().flatten().copied()).collect();
-        let mut slips = Vec::new();
-        let mut check = |word: Symbol, at, what: &str, candidates: &mut dyn Iterator<Item = Symbol>| {
-            let meant = candidates.filter(|it| !mentioned.contains(it)).find(|it| is_typo(word.as_str(), it.as_str()));
-            let error = |it| {
-                with_help(contract_error(at, format!("there is no {what} `{word}`")), format!("did you mean `{it}`?"))
-            };
-            slips.extend(meant.map(error));
-        };
-        let mut seen = FxHashSet::default();
-        for (owner, clauses) in owners.iter().zip(&self.unit.outside_clauses) {
-            if let (Some(owner), Some(clause)) = (*owner, clauses.first())
-                && !self.global_index.contains_key(&owner)
-                && seen.insert(owner)
-            {
-                let defined = self.globals.iter().filter(|it| it.definition.is_some());
-                check(owner, clause.span, "function", &mut defined.map(|it| it.name));
-            }
-        }
-        let definitions = entries.iter().filter_map(|&index| self.globals[index].definition);
-        let known = definitions.flat_map(|it| parameters(&it.declarator)).map(|it| it.declarator.name.symbol);
-        for Name { symbol, span } in everywhere {
-            if !self.global_index.contains_key(&symbol) && known.clone().all(|it| it != symbol) {
-                let own = self.globals.iter().filter(|it| !self.unit.map.place(it.span).file.is_built_in());
-                check(symbol, span, "name", &mut own.map(|it| it.name).chain(known.clone()));
-            }
-        }
-        slips.into_iter().for_each(|slip| self.report(*slip));
     }
 }

@@ -194,7 +194,7 @@ impl Lowerer<'_> {
         Subscript::combine(op, left, self.subscript(draft, right, variables)?).ok_or_else(unreadable)
     }
 
-    fn is_index_variable(&self, name: Symbol) -> bool {
+    pub(super) fn is_index_variable(&self, name: Symbol) -> bool {
         match self.names.get(name) {
             Some(Meaning::Global(index)) => self.types.function(self.globals[index].ty).is_some(),
             meaning => meaning.is_none(),
