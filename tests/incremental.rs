@@ -119,6 +119,17 @@ fn a_contract_reruns_its_own_entry() {
 }
 
 #[test]
+fn a_source_reruns_an_entry_only_for_its_clauses() {
+    let mut warm = Warm::new(SOURCE);
+    warm.project.write("tables.c", "// hdd: public table\nchar table[4];\nint unrelated(void) { return 1; }\n");
+    warm.project.write("hdd.toml", "sources = ['tables.c']");
+    warm.build();
+    assert_eq!(past_the_front_end(&warm.after("tables.c", "return 1", "return 2")), [""; 0]);
+    assert_eq!(past_the_front_end(&warm.after("tables.c", "// hdd", "long added;\n\n// hdd")), [""; 0]);
+    assert_eq!(executed(&warm.after("tables.c", "public", "secret"), "trace"), 2);
+}
+
+#[test]
 fn another_entry_comes_and_goes_without_touching_the_rest() {
     let (mut warm, third) = (Warm::new(SOURCE), "// hdd: random r\nint third(int r) { return ~r; }\nstatic");
     let stats = warm.after("a.c", "static", third);

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use hdd_ir::contract::{Contract, Fill, Inputs, Object, Root, Source};
+use hdd_ir::lower::contract::link;
 use hdd_ir::lower::{Module, lower_unit};
 use hdd_masking::{Class, Expr, Graph, Node, Width};
 use hdd_syntax::{BuiltInHeaders, Place, SourceFile, Symbol, Unit, parse_unit};
@@ -29,12 +30,15 @@ fn problems(source: &str, outside: &[(&str, &str)]) -> Vec<String> {
     let show = |it: &hdd_syntax::Problem| {
         format!("{}: {} ({})", unit.map.place(it.at).text(), it.message, it.help.as_deref().unwrap_or_default())
     };
-    unit.problems.iter().chain(&module.problems).map(show).collect()
+    let linking: Vec<_> =
+        link(&[(&unit, &module)]).problems.into_iter().map(|it| it.relocate(|(_, span)| span)).collect();
+    unit.problems.iter().chain(&module.problems).chain(&linking).map(show).collect()
 }
 
 fn contract_in(source: &str, outside: &[(&str, &str)]) -> Arc<Contract> {
     assert_eq!(problems(source, outside), [""; 0]);
-    lower(source, outside).1.entries[0].contract.clone().unwrap()
+    let (unit, module) = lower(source, outside);
+    link(&[(&unit, &module)]).entries[0].contract.clone().unwrap()
 }
 
 fn entry(clauses: &str, parameters: &str) -> String {
@@ -250,8 +254,10 @@ fn outside_clauses_may_be_about_another_file() {
         ("", "public rand, other"),
     ];
     assert_eq!(cell(&contract_in(source, &outside), &object(1, &[]), 0), "rand = Public(rand, 0xffffffff)");
-    let misspelt = problems(source, &[("sec_adn2", "secret x")]);
-    assert_eq!(misspelt, ["x: there is no function `sec_adn2` (did you mean `sec_and2`?)"]);
+    let (unit, module) = lower(source, &[("sec_and2", ""), ("sec_xor2", ""), ("", "public rand, rnad, other")]);
+    assert_eq!(module.clauses.found_owners, [Symbol::new("sec_and2")]);
+    let unknown: Vec<_> = link(&[(&unit, &module)]).unknown_names.iter().map(|(it, _)| it.symbol.as_str()).collect();
+    assert_eq!(unknown, ["rnad", "other"]);
 }
 
 #[test]

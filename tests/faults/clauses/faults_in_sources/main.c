@@ -1,0 +1,3 @@
+static int count;
+static int draw(void) { return count; }
+int copy(int x) { return x; }

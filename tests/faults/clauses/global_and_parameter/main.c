@@ -1,0 +1,3 @@
+int count;
+static int step;
+int add(int count, int text) { return text + step; }

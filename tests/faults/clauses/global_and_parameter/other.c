@@ -1,0 +1,2 @@
+int text;
+static int step;

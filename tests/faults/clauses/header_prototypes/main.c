@@ -1,0 +1,2 @@
+#include "gadgets.h"
+int here(int x) { return x; }

@@ -1,0 +1,2 @@
+#include "key.h"
+unsigned char key[2];

@@ -1,0 +1,2 @@
+// hdd: secret key //~ contract
+unsigned char key[2];

@@ -1,0 +1,2 @@
+// hdd: public x
+int copy(int x) { return x; }
