@@ -6,11 +6,13 @@
 //! | `server` | the handlers. They keep the documents, and never block. |
 //! | `engine` | owns the session, and runs one query at a time, the most urgent first |
 //! | `diagnostics`, `requests` | the answers, each computed from a `View` |
+//! | `markup` | Markdown and plain text, with the source escaped |
 //! | `text` | positions, edits, and what can be read off a text that may not parse |
 
 mod diagnostics;
 mod dispatch;
 mod engine;
+mod markup;
 mod options;
 mod outbox;
 mod requests;

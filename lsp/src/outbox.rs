@@ -7,6 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use dashmap::DashMap;
+use hdd_queries::render::printable;
 use serde::Serialize;
 use serde_json::{Value, json};
 use tower_lsp::lsp_types::notification::{Notification, ShowMessage};
@@ -57,6 +58,7 @@ impl Outbox {
     }
 
     pub fn warn(&self, message: String) {
+        let message = printable(&message).into_owned();
         self.notify::<ShowMessage>(ShowMessageParams { typ: MessageType::WARNING, message });
     }
 

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use hdd_queries::{Code, Diagnostic, FunctionReport, Relation, Report, Severity};
+use hdd_queries::render::printable;
+use hdd_queries::{Code, Diagnostic, FunctionReport, Place, Relation, Report, Severity};
 use tower_lsp::lsp_types::{
     self as lsp, DiagnosticRelatedInformation, DiagnosticSeverity, Location, NumberOrString, Range, Url,
 };
@@ -70,7 +71,7 @@ fn by_line<'a>(pairs: &[&'a Diagnostic]) -> Vec<Vec<&'a Diagnostic>> {
 
 fn other_ends(view: &View, pair: &Diagnostic) -> Option<DiagnosticRelatedInformation> {
     let old = pair.related.iter().find(|related| related.kind == Relation::Context)?;
-    Some(DiagnosticRelatedInformation { location: view.location(&old.place)?, message: pair.message.clone() })
+    remark(view, &old.place, &pair.message)
 }
 
 pub(super) fn in_place(view: &View, diagnostic: &Diagnostic) -> Finding {
@@ -92,7 +93,7 @@ fn with_echoes(view: &View, root: &Document, diagnostic: &Diagnostic) -> Finding
     let echo = |location: Location, context: &str| {
         let (uri, shown) = show(diagnostic, location);
         let here = |location| vec![DiagnosticRelatedInformation { location, message: "the error is here".into() }];
-        let message = format!("{context}: {}", diagnostic.message);
+        let message = printable(&format!("{context}: {}", diagnostic.message)).into_owned();
         (uri, lsp::Diagnostic { message, related_information: origin.clone().map(here), ..shown })
     };
     let in_macro = diagnostic.related.iter().find(|related| related.kind == Relation::Macro);
@@ -116,11 +117,11 @@ fn include_line(view: &View, root: &Document, name: &str) -> Range {
 }
 
 pub(super) fn show(diagnostic: &Diagnostic, location: Location) -> (Url, lsp::Diagnostic) {
-    let mut message = diagnostic.message.clone();
+    let mut message = printable(&diagnostic.message).into_owned();
     // The hover over a leak has its witness and its advice.
     if diagnostic.code != Code::Unmasked {
-        message.extend(diagnostic.notes.iter().map(|note| format!("\nnote: {note}")));
-        message.extend(diagnostic.help.iter().map(|help| format!("\nhelp: {help}")));
+        message.extend(diagnostic.notes.iter().map(|note| format!("\nnote: {}", printable(note))));
+        message.extend(diagnostic.help.iter().map(|help| format!("\nhelp: {}", printable(help))));
     }
     let severity = match diagnostic.severity {
         Severity::Error => DiagnosticSeverity::ERROR,
@@ -138,11 +139,10 @@ pub(super) fn show(diagnostic: &Diagnostic, location: Location) -> (Url, lsp::Di
 }
 
 fn related(view: &View, diagnostic: &Diagnostic) -> Option<Vec<DiagnosticRelatedInformation>> {
-    let located = diagnostic.related.iter().filter_map(|related| {
-        Some(DiagnosticRelatedInformation {
-            location: view.location(&related.place)?,
-            message: related.message.clone(),
-        })
-    });
+    let located = diagnostic.related.iter().filter_map(|related| remark(view, &related.place, &related.message));
     Some(located.collect::<Vec<_>>()).filter(|related| !related.is_empty())
+}
+
+fn remark(view: &View, place: &Place, message: &str) -> Option<DiagnosticRelatedInformation> {
+    Some(DiagnosticRelatedInformation { location: view.location(place)?, message: printable(message).into_owned() })
 }

@@ -1,5 +1,6 @@
 //! `hdd/assembly`: what `hdd build -S` would write for the text in the editor.
 
+use hdd_queries::render::printable;
 use hdd_queries::{BuildOptions, Severity};
 use serde::{Deserialize, Serialize};
 use tower_lsp::lsp_types::TextDocumentIdentifier;
@@ -42,5 +43,5 @@ pub(crate) fn build(view: &View, document: &Document, entry: Option<&str>) -> An
         let file = error.place.file.path.file_name().unwrap_or_default();
         format!(": {}:{}: {}", file.display(), error.place.line(), error.message)
     });
-    Ok(Err(format!("nothing is built while there is an error{}", cause.unwrap_or_default())))
+    Ok(Err(format!("nothing is built while there is an error{}", printable(&cause.unwrap_or_default()))))
 }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use hdd_queries::render::printable;
 use hdd_queries::{Code, Diagnostic, Place, Relation};
 use serde_json::json;
 use tower_lsp::lsp_types::{
@@ -106,7 +107,7 @@ fn respelling(view: &View, error: &Diagnostic) -> Option<Fix> {
 fn action(Fix { title, location, text }: Fix) -> CodeAction {
     let changes = HashMap::from([(location.uri, vec![TextEdit::new(location.range, text)])]);
     CodeAction {
-        title,
+        title: printable(&title).into_owned(),
         kind: Some(CodeActionKind::QUICKFIX),
         edit: Some(WorkspaceEdit::new(changes)),
         ..CodeAction::default()

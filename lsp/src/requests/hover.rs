@@ -3,11 +3,13 @@
 use std::cmp::Reverse;
 use std::fmt::Write;
 
+use hdd_queries::render::quoted;
 use hdd_queries::{Explanation, InputSet, Place, Relation, ShownLeak, Type, type_name};
-use tower_lsp::lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind, Position, Range};
+use tower_lsp::lsp_types::{Hover, HoverContents, Position, Range};
 
 use super::{cause_of, touches};
 use crate::diagnostics::Pass;
+use crate::markup::Markup;
 use crate::text::contracts::{self, CLAUSES};
 use crate::text::{Document, word_at};
 use crate::view::{Answer, View};
@@ -16,9 +18,12 @@ pub(crate) fn at(view: &View, document: &Document, position: Position) -> Answer
     let (offset, encoding) = (view.offset(document, position), view.workspace.editor.encoding);
     let word = word_at(&document.text, offset);
     let word_range = encoding.span(&document.text, word.clone());
+    let mut markup = Markup::new(!view.workspace.editor.wants_plain_text);
     if let Some(clause) = contracts::clause_before(document, word.start) {
         let known = CLAUSES.iter().find(|(keyword, ..)| clause.is_empty() && **keyword == document.text[word.clone()]);
-        return Ok(known.map(|(_, form, meaning)| hover(view, format!("`{form}`\n\n{meaning}"), word_range)));
+        let Some((_, form, meaning)) = known else { return Ok(None) };
+        markup.code(form).end_paragraph().sentence(meaning);
+        return Ok(Some(hover(markup, word_range)));
     }
     let cursor = Cursor { view, document, offset, line: position.line.saturating_add(1), word };
     let (mut leaks, mut values) = (Vec::new(), Vec::new());
@@ -32,8 +37,10 @@ pub(crate) fn at(view: &View, document: &Document, position: Position) -> Answer
     let value = value.filter(|(value, _)| leak.as_ref().is_none_or(|(leak, _)| leak.formula != value.formula));
     let shown: Vec<(Explanation, Option<Range>)> = leak.into_iter().chain(value).collect();
     let Some((_, range)) = shown.first() else { return Ok(None) };
-    let sections: Vec<String> = shown.iter().map(|(explanation, _)| describe(explanation)).collect();
-    Ok(Some(hover(view, sections.join("\n---\n\n"), range.unwrap_or(word_range))))
+    for (number, (explanation, _)) in shown.iter().enumerate() {
+        describe(if number == 0 { &mut markup } else { markup.rule() }, explanation);
+    }
+    Ok(Some(hover(markup, range.unwrap_or(word_range))))
 }
 
 /// An explanation, and the text that it is about if that is more than the word under the cursor.
@@ -131,14 +138,14 @@ pub(super) fn meaning(kind: Type) -> &'static str {
     }
 }
 
-fn describe(it: &Explanation) -> String {
+fn describe(markup: &mut Markup, it: &Explanation) {
     let verdict = if it.leak.is_some() { "it leaks" } else { meaning(it.kind) };
-    let (name, kind) = (&it.name, type_name(it.kind));
-    let mut text = format!("`{name}` is **{kind}**: {verdict} ({} bits, in `{}`)\n\n", it.bits, it.entry);
-    let mut item = |label: &str, content: &str| _ = writeln!(text, "- {label}: {content}");
+    markup.code(&it.name).sentence(" is ").bold(type_name(it.kind));
+    markup.sentence(&format!(": {verdict} ({} bits, in `{}`)", it.bits, it.entry)).end_paragraph();
+    let mut item = |label: &str, sentence: &str| _ = markup.item(label, sentence);
     // A hover is small, and the witness and the cause of a leak say the same.
     if it.formula != it.name && it.leak.is_none() {
-        item("Value", &format!("`{}`", it.formula));
+        item("Value", &quoted(&it.formula));
     }
     if it.dom.count > 0 {
         item("Masked by", &list(&it.dom));
@@ -157,9 +164,8 @@ fn describe(it: &Explanation) -> String {
         item("Help", &advice.message);
     }
     if let Some(leak) = &it.leak {
-        _ = writeln!(text, "\n```text\n{}```", histograms(leak));
+        markup.block(&histograms(leak));
     }
-    text
 }
 
 /// One row of bars for each choice of the secrets, with a column for each Hamming weight.
@@ -177,18 +183,11 @@ fn histograms(leak: &ShownLeak) -> String {
 }
 
 fn list(inputs: &InputSet) -> String {
-    let mut names: Vec<String> = inputs.names.iter().map(|name| format!("`{name}`")).collect();
+    let mut names: Vec<String> = inputs.names.iter().map(|name| quoted(name)).collect();
     names.extend((inputs.count > names.len()).then(|| format!("and {} more", inputs.count - inputs.names.len())));
     names.join(", ")
 }
 
-fn hover(view: &View, markdown: String, range: Range) -> Hover {
-    let contents = match view.workspace.editor.wants_plain_text {
-        true => {
-            let value = markdown.replace("**", "").replace("```text\n", "").replace("```", "");
-            MarkupContent { kind: MarkupKind::PlainText, value }
-        }
-        false => MarkupContent { kind: MarkupKind::Markdown, value: markdown },
-    };
-    Hover { contents: HoverContents::Markup(contents), range: Some(range) }
+fn hover(markup: Markup, range: Range) -> Hover {
+    Hover { contents: HoverContents::Markup(markup.finish()), range: Some(range) }
 }

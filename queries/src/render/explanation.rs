@@ -2,27 +2,28 @@
 
 use std::fmt::{self, Write};
 
-use super::position;
+use super::{position, printable, quoted};
 use crate::{Explanation, InputSet, ShownLeak, type_name};
 
 const BAR_COLUMNS: usize = 24;
 
 pub fn explanation(it: &Explanation) -> String {
-    let (kind, bits, entry) = (type_name(it.kind), it.bits, it.entry);
-    let mut text = format!("{}: `{}` is {kind} at {bits} bits, in `{entry}`\n", position(&it.place), it.name);
-    let _ = writeln!(text, "  value    {}", it.formula);
-    let _ = writeln!(text, "  supp     {}\n  unq      {}\n  dom      {}", it.supp, it.unq, it.dom);
-    let _ = writeln!(text, "  because  {}", it.reason);
-    if let Some((place, how)) = &it.loss {
-        let _ = writeln!(text, "  lost at  {}: {how}", position(place));
-    }
-    if let Some(advice) = &it.advice {
-        let _ = writeln!(text, "  help     {}", advice.message);
-    }
+    let (name, kind, bits, entry) = (quoted(&it.name), type_name(it.kind), it.bits, it.entry);
+    let mut lines = vec![
+        format!("{}: {name} is {kind} at {bits} bits, in `{entry}`", position(&it.place)),
+        format!("  value    {}", it.formula),
+        format!("  supp     {}", it.supp),
+        format!("  unq      {}", it.unq),
+        format!("  dom      {}", it.dom),
+        format!("  because  {}", it.reason),
+    ];
+    lines.extend(it.loss.iter().map(|(place, how)| format!("  lost at  {}: {how}", position(place))));
+    lines.extend(it.advice.iter().map(|advice| format!("  help     {}", advice.message)));
     if let Some(leak) = &it.leak {
-        let _ = write!(text, "\n  {}\n\n{}", leak.sentence, leak.histogram_table());
+        lines.extend([String::new(), format!("  {}", leak.sentence), String::new()]);
+        lines.extend(leak.histogram_table().lines().map(str::to_owned));
     }
-    text
+    lines.iter().map(|line| printable(line).into_owned() + "\n").collect()
 }
 
 impl fmt::Display for InputSet {

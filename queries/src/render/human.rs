@@ -6,6 +6,7 @@ use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snip
 use hdd_syntax::Place;
 use rustc_hash::FxHashMap;
 
+use super::escape::{printable, printable_but};
 use super::{counted, position};
 use crate::{Diagnostic, Severity};
 
@@ -48,8 +49,7 @@ pub(super) fn one_line(diagnostic: &Diagnostic) -> String {
     } else if let Some(help) = diagnostic.help.as_ref().filter(|help| help.starts_with("did you mean")) {
         let _ = write!(line, "; {help}");
     }
-    // A message may quote the source, which must not be able to drive the terminal.
-    line.replace(char::is_control, " ") + "\n"
+    printable(&line).into_owned() + "\n"
 }
 
 type Mark<'a> = (&'a Place, AnnotationKind, Option<&'a str>);
@@ -66,14 +66,10 @@ fn group(diagnostic: &Diagnostic) -> Group<'_> {
             None => excerpts.push(vec![mark]),
         }
     }
-    Group::with_title(level.primary_title(&diagnostic.message).id(diagnostic.code.name()))
+    Group::with_title(level.primary_title(printable(&diagnostic.message)).id(diagnostic.code.name()))
         .elements(excerpts.iter().map(|marks| excerpt(marks)))
         .elements(diagnostic.notes.iter().map(|note| Level::NOTE.message(printable(note))))
         .elements(diagnostic.help.iter().map(|help| Level::HELP.message(printable(help))))
-}
-
-fn printable(text: &str) -> String {
-    text.replace(|character: char| character.is_control() && character != '\n', " ")
 }
 
 /// Hands over only the lines between the marks, which all lie in one file.
@@ -89,13 +85,16 @@ fn excerpt<'a>(marks: &[Mark<'a>]) -> Snippet<'a, Annotation<'a>> {
     let first_line = marks.iter().map(|(place, ..)| place.line()).min().unwrap_or(1);
     let last_line = marks.iter().map(|(place, ..)| file.line(end_of(place) as u32)).max().unwrap_or(1);
     let start = file.line_starts()[first_line as usize - 1] as usize;
-    let text = &file.text[start..line_end(last_line)];
     // The renderer knows no lone CR as the end of a line.
-    let text = if text.contains('\n') { text.to_owned() } else { text.replace('\r', "\n") };
-    let annotate =
-        |&(place, kind, label): &Mark<'a>| kind.span(place.start as usize - start..end_of(place) - start).label(label);
-    Snippet::source(text)
-        .path(file.path.display().to_string())
+    let lines = file.text[start..line_end(last_line)].split("\r\n").map(|part| part.replace('\r', "\n"));
+    let text = lines.collect::<Vec<_>>().join("\r\n");
+    // A sign may take more bytes than the character that it replaces.
+    let shown = |end: usize| printable_but(&text[..end - start], &['\t', '\r', '\n']);
+    let annotate = |&(place, kind, label): &Mark<'a>| {
+        kind.span(shown(place.start as usize).len()..shown(end_of(place)).len()).label(label.map(printable))
+    };
+    Snippet::source(shown(start + text.len()).into_owned())
+        .path(printable(&file.path.to_string_lossy()).into_owned())
         .line_start(first_line as usize)
         .annotations(marks.iter().map(annotate))
 }

@@ -1,5 +1,6 @@
 //! Reports and explanations as text.
 
+mod escape;
 mod explanation;
 mod human;
 mod json;
@@ -7,6 +8,7 @@ mod sarif;
 mod summary;
 mod svg;
 
+pub use escape::{printable, printable_lines, quoted};
 pub use explanation::explanation;
 pub use svg::svg;
 
@@ -32,17 +34,16 @@ pub struct Rendered {
 }
 
 pub fn report(report: &Report, stats: Option<&Stats>, format: Format, has_colour: bool) -> Rendered {
+    let document = |messages, json| Rendered { messages, results: escape::printable_json(json) };
     let mut messages = match format {
-        Format::Json => return Rendered { messages: String::new(), results: json::document(report, stats) },
-        Format::Sarif => {
-            return Rendered { messages: stats.map(summary::stats).unwrap_or_default(), results: sarif::log(report) };
-        }
+        Format::Json => return document(String::new(), json::document(report, stats)),
+        Format::Sarif => return document(stats.map(summary::stats).unwrap_or_default(), sarif::log(report)),
         Format::Human => human::with_excerpts(&report.diagnostics, has_colour),
         Format::Short => report.diagnostics.iter().map(human::one_line).collect(),
     };
-    messages.extend(report.notes.iter().map(|note| format!("note: {note}\n")));
+    messages.extend(report.notes.iter().map(|note| format!("note: {}\n", printable(note))));
     messages.extend(stats.map(summary::stats));
-    Rendered { messages, results: summary::functions(report) }
+    Rendered { messages, results: printable_lines(&summary::functions(report)).into_owned() }
 }
 
 /// "1 pair", "2 pairs".

@@ -5,6 +5,7 @@ use std::path::Path;
 use hdd_syntax::Place;
 use serde_json::{Value, json};
 
+use super::{printable, printable_lines};
 use crate::{Code, Diagnostic, Report};
 
 pub(super) fn log(report: &Report) -> String {
@@ -32,7 +33,7 @@ pub(super) fn log(report: &Report) -> String {
 fn rule(code: Code) -> Value {
     json!({
         "id": code.name(),
-        "shortDescription": {"text": code.summary()},
+        "shortDescription": message(code.summary()),
         "help": {"text": code.explanation(), "markdown": code.explanation()},
         "defaultConfiguration": {"level": code.severity().name()},
     })
@@ -51,7 +52,7 @@ fn result(diagnostic: &Diagnostic) -> Value {
         "ruleId": diagnostic.code.name(),
         "ruleIndex": diagnostic.code as usize,
         "level": diagnostic.severity.name(),
-        "message": message(&lines.map(String::as_str).collect::<Vec<_>>().join("\n")),
+        "message": message(&lines.map(|line| printable(line)).collect::<Vec<_>>().join("\n")),
         "locations": [primary],
         "relatedLocations": related.collect::<Vec<_>>(),
     });
@@ -61,7 +62,13 @@ fn result(diagnostic: &Diagnostic) -> Value {
     result
 }
 
+/// In a message, SARIF takes `{0}` for a placeholder and `[text](1)` for a link. Not every viewer drops the
+/// backslash before a bracket, so brackets are left alone where no link can form.
 fn message(text: &str) -> Value {
+    let mut text = printable_lines(text).replace('{', "{{").replace('}', "}}");
+    if text.contains("](") {
+        text = text.replace('\\', "\\\\").replace('[', "\\[").replace(']', "\\]");
+    }
     json!({"text": text})
 }
 

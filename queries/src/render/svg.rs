@@ -87,5 +87,5 @@ fn shorten(label: &str) -> String {
 }
 
 fn escape(text: &str) -> String {
-    text.replace(char::is_control, " ").replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    super::printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
