@@ -108,6 +108,28 @@ impl Prover<'_> {
             let facts = &self.rules().facts;
             facts.dom(other).eq(facts.dom(operand))
         };
-        (are_safe && !are_shares).then_some(Advice::Refresh { operand })
+        (are_safe && !are_shares && !self.is_sum_of_inputs(node)).then_some(Advice::Refresh { operand })
+    }
+
+    /// Whether a value only adds inputs up, in one way: by XOR, or by arithmetic. A refresh cancels in such a sum.
+    fn is_sum_of_inputs(&self, node: Node) -> bool {
+        let graph = self.graph;
+        let is_xor = matches!(graph.expr(node), Expr::Binary(Op::Xor, ..));
+        let mut pending = vec![node];
+        for _ in 0..MOST_QUESTIONS {
+            let Some(node) = pending.pop() else { return true };
+            let is_linear = match graph.expr(node) {
+                Expr::Input(..) | Expr::Binary(Op::SignExtend, ..) => true,
+                Expr::Binary(Op::Xor, ..) => is_xor,
+                Expr::Binary(Op::Add | Op::Sub, ..) | Expr::SubMod(..) => !is_xor,
+                Expr::Binary(Op::Rem | Op::RemSigned, _, _, modulus) => !is_xor && graph.is_public(modulus),
+                _ => false,
+            };
+            if !is_linear {
+                return false;
+            }
+            pending.extend(graph.operands(node).filter(|&operand| !graph.is_public(operand)));
+        }
+        false
     }
 }

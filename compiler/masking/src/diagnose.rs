@@ -5,13 +5,15 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::budget::Limits;
-use crate::circuit::{Circuit, Role};
-use crate::count::{Found, find_difference, find_plain_difference};
+use crate::circuit::{Circuit, Gate, Role, Wire};
+use crate::count::{Found, find_difference, find_plain_difference, is_plainly_dependent};
 use crate::extract::Reach;
 use crate::{Cause, Effort, Explanation, Expr, Loss, Node, Prover, Verdict, Witness, rewrite};
 
 /// A circuit of up to this many gates is simplified before the search, which then more often is exact.
 const MOST_SIMPLIFIED: usize = 512;
+/// With so many public inputs, a witness puts first those that matter. Fewer can all be shown.
+const RANKED_PUBLICS: std::ops::RangeInclusive<usize> = 5..=64;
 
 impl Prover<'_> {
     /// Ask on the whole graph: a window's cut nodes yield no witness.
@@ -36,13 +38,17 @@ impl Prover<'_> {
         let circuit = simplified.flatten().unwrap_or(cone.circuit);
         circuit.vars().find(|(_, var)| var.role == Role::Secret)?;
         let (pair, difference) = find(&circuit, self.limits)?;
-        let inputs = |role| {
-            let vars = circuit.vars().filter(|&(wire, var)| var.role == role && pair[0][wire] | pair[1][wire] != 0);
-            vars.map(|(wire, var)| (cone.origins[var.name], [pair[0][wire], pair[1][wire]])).collect::<BTreeMap<_, _>>()
+        let wires = |role| {
+            let vars = circuit.vars().filter(|(_, var)| var.role == role);
+            vars.map(|(wire, var)| (cone.origins[var.name], wire)).collect::<BTreeMap<_, _>>().into_iter()
         };
+        let mut publics: Vec<(Node, Wire)> = wires(Role::Public).collect();
+        if RANKED_PUBLICS.contains(&publics.len()) && circuit.gates.len() <= MOST_SIMPLIFIED {
+            publics.sort_by_cached_key(|&(_, wire)| leaks_with_another_value(&circuit, &pair[0], wire));
+        }
         Some(Witness {
-            secrets: inputs(Role::Secret).into_iter().collect(),
-            publics: inputs(Role::Public).into_iter().map(|(node, values)| (node, values[0])).collect(),
+            secrets: wires(Role::Secret).map(|(node, wire)| (node, [pair[0][wire], pair[1][wire]])).collect(),
+            publics: publics.into_iter().map(|(node, wire)| (node, pair[0][wire])).collect(),
             histograms: difference.histograms,
             total: difference.total,
             event: difference.event,
@@ -139,4 +145,14 @@ impl Prover<'_> {
         masks.dedup();
         Loss { node, masks }
     }
+}
+
+/// Whether a leak still shows once the public input on the wire `changed` has left its value in `assignment`.
+fn leaks_with_another_value(circuit: &Circuit, assignment: &[u64], changed: Wire) -> bool {
+    let mut fixed = circuit.clone();
+    for (wire, var) in circuit.vars().filter(|(_, var)| var.role == Role::Public) {
+        let other = if assignment[wire] == 0 { var.bound.max } else { 0 };
+        fixed.gates[wire] = Gate::Const(if wire == changed { other } else { assignment[wire] });
+    }
+    is_plainly_dependent(&fixed)
 }

@@ -5,9 +5,9 @@ use crate::Node;
 /// Two choices of the secrets under which a value has different distributions.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Witness {
-    /// Each secret input with its two values. Those not listed are zero in both.
+    /// Each secret input that the value reads, with its two values.
     pub secrets: Vec<(Node, [u64; 2])>,
-    /// Those not listed are zero.
+    /// Each public input that it reads. Of many, those come first that the leak seems to need.
     pub publics: Vec<(Node, u64)>,
     /// For each choice, in how many of the `total` cases the value has each Hamming weight.
     pub histograms: [Vec<u64>; 2],
