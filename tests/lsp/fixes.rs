@@ -71,3 +71,16 @@ fn mending_a_misspelt_clause() {
     let mut editor = Editor::with(&[("a.c", &GADGET.replace("random", "randon"))]);
     mend(&mut editor, "$randon", "Change to `random`", "a.c");
 }
+
+#[test]
+fn no_reordering_is_offered_that_would_change_the_result() {
+    let mut editor = Editor::with(&[("a.c", include_str!("../faults/messages/reorder.c"))]);
+    let mut reordering = |cursor| {
+        let actions = editor.ask_at("codeAction", "a.c", cursor);
+        each(&actions, "/title").iter().find_map(|it| it.strip_prefix("Reorder the XORs: ").map(str::to_owned))
+    };
+    assert_eq!(reordering("$return CLOSED").as_deref(), Some("CLOSED_AND(a0, b0) ^ r ^ CLOSED_AND(a0, b1)"));
+    for cursor in ["$return AND", "$return XOR3", "$sum ^= ", "$return a ^ b ^ r"] {
+        assert_eq!(reordering(cursor), None, "{cursor}");
+    }
+}

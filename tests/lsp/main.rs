@@ -3,6 +3,7 @@
 mod diagnostics;
 mod editor;
 mod fixes;
+mod markup;
 mod protocol;
 mod requests;
 #[path = "../support/mod.rs"]

@@ -197,7 +197,7 @@ impl Explainer<'_> {
             is_intermediate,
             kind: candidate.kind,
             bits: candidate.width.bits(),
-            formula: locator.trace.graph.print(node, PRINTED_DEPTH, &|node| self.operand_name(node)),
+            formula: locator.trace.graph.print(node, PRINTED_DEPTH, &|node| locator.operand_name(node)),
             supp: set(&found.supp),
             unq: set(&found.unq),
             dom: set(&found.dom),
@@ -207,11 +207,6 @@ impl Explainer<'_> {
             advice: advice.map(|advice| wording::advice(locator, &advice)),
             drawing: self.draw(node),
         }
-    }
-
-    /// The name of a shared secret is an expression, which needs brackets inside another.
-    fn operand_name(&self, node: Node) -> Option<String> {
-        self.locator.input_name(node).map(|name| if name.contains(' ') { format!("({name})") } else { name })
     }
 
     fn show(&self, witness: Witness) -> ShownLeak {

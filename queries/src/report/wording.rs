@@ -1,74 +1,37 @@
 //! Witnesses and advice as sentences.
 
-use hdd_masking::{Evidence, Node, Witness};
-use hdd_syntax::Place;
+mod advice;
 
+use hdd_masking::{Evidence, Node, Witness};
+use rustc_hash::FxHashSet;
+
+pub use self::advice::Advice;
+pub(super) use self::advice::advice;
 use super::locate::Locator;
+use crate::render::quoted;
 
 /// A longer list ends with a count.
 const LISTED_NAMES: usize = 4;
-
-/// What to do about a leak.
-#[derive(Clone, Debug)]
-pub struct Advice {
-    pub message: String,
-    /// Text to put in place of an expression, where the mend is that simple.
-    pub edit: Option<(Place, String)>,
-}
-
-pub(super) fn advice(locator: &Locator<'_>, advice: &hdd_masking::Advice) -> Advice {
-    match advice {
-        hdd_masking::Advice::Refresh { operand } => {
-            let operand = locator.quoted(*operand, "one operand");
-            let message = format!("refresh {operand} first: XOR a new random value into it and into its sibling share");
-            Advice { message, edit: None }
-        }
-        hdd_masking::Advice::Reorder { result, operands } => {
-            let place = locator.value(*result).map(|value| locator.place(value.origin));
-            let context = place.as_ref().map_or("", Place::text);
-            let terms: Vec<String> = operands.iter().map(|&operand| term(locator, operand, context)).collect();
-            let chain = terms.join(" ^ ");
-            let message = format!("XOR in this order, from left to right, and each step is safe: `{chain}`");
-            let is_permutation = significant_characters(&chain) == significant_characters(context);
-            Advice { message, edit: place.filter(|_| is_permutation).map(|place| (place, chain)) }
-        }
-    }
-}
-
-/// An operand of a chain of XORs, spelt as in `context` if it can be found there.
-fn term(locator: &Locator<'_>, node: Node, context: &str) -> String {
-    let words: Vec<&str> = context.split(|it: char| !it.is_alphanumeric() && it != '_').collect();
-    let expression = locator.value(node).map(|value| locator.place(value.origin).text().to_owned());
-    let variables = locator.trace.assignments.iter().filter(|it| it.node == Some(node)).map(|it| it.name.as_str());
-    let text = (expression.filter(|text| context.contains(text.as_str())))
-        .or_else(|| variables.into_iter().find(|name| words.contains(name)).map(str::to_owned))
-        .or_else(|| locator.spelling(node))
-        .unwrap_or_else(|| locator.trace.graph.print(node, 2, &|node| locator.spelling(node)));
-    if has_outer_operator(&text) { format!("({text})") } else { text }
-}
-
-fn has_outer_operator(text: &str) -> bool {
-    let mut depth = 0;
-    text.replace("->", ".").trim_start_matches(['*', '~', '-']).chars().any(|character| {
-        depth += i32::from("([".contains(character)) - i32::from(")]".contains(character));
-        depth == 0 && "^&|+-*/%<>=?,".contains(character)
-    })
-}
-
-fn significant_characters(text: &str) -> Vec<char> {
-    let mut characters: Vec<char> = text.chars().filter(|it| !it.is_whitespace() && !"()".contains(*it)).collect();
-    characters.sort_unstable();
-    characters
-}
+/// Likewise for the inputs that a witness sets to something other than zero.
+const LISTED_SETTINGS: usize = 16;
 
 /// Spells the inputs of a graph.
 pub(super) trait Names {
     fn input(&self, node: Node) -> String;
+
+    /// False for an input that the source has no word for.
+    fn is_named(&self, _: Node) -> bool {
+        true
+    }
 }
 
 impl Names for Locator<'_> {
     fn input(&self, node: Node) -> String {
-        self.trace.graph.print(node, 1, &|node| self.input_name(node))
+        self.trace.graph.print(node, 1, &|node| self.input_name(node).or_else(|| self.pointer_name(node)))
+    }
+
+    fn is_named(&self, node: Node) -> bool {
+        self.input_name(node).or_else(|| self.pointer_name(node)).is_some()
     }
 }
 
@@ -87,13 +50,13 @@ pub(super) fn secrets(names: &impl Names, secrets: &[Node]) -> String {
 }
 
 pub(super) fn inputs(names: &impl Names, nodes: &[Node]) -> String {
-    list(nodes.iter().map(|&node| format!("`{}`", names.input(node))))
+    list(nodes.iter().map(|&node| quoted(&names.input(node))), LISTED_NAMES)
 }
 
-fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+fn list(items: impl ExactSizeIterator<Item = String>, room: usize) -> String {
     let count = items.len();
-    let mut items: Vec<String> = items.take(LISTED_NAMES).collect();
-    let last = if count > LISTED_NAMES { Some(format!("{} more", count - LISTED_NAMES)) } else { items.pop() };
+    let mut items: Vec<String> = items.take(room).collect();
+    let last = if count > room { Some(format!("{} more", count - room)) } else { items.pop() };
     match last {
         Some(last) if !items.is_empty() => format!("{} and {last}", items.join(", ")),
         last => last.unwrap_or_default(),
@@ -103,20 +66,26 @@ fn list(items: impl ExactSizeIterator<Item = String>) -> String {
 /// The two choices of the secrets, such as "`k` = 0" and "`k` = 0xff".
 pub(super) fn choices(names: &impl Names, witness: &Witness) -> [String; 2] {
     let differing: Vec<_> = witness.secrets.iter().filter(|(_, [first, second])| first != second).collect();
-    [0, 1].map(|side| list(differing.iter().map(|(node, values)| setting(names, *node, values[side]))))
+    [0, 1].map(|side| list(differing.iter().map(|(node, values)| setting(names, *node, values[side])), LISTED_NAMES))
 }
 
-/// The inputs that both choices have in common, if any is not zero.
-pub(super) fn fixed_inputs(names: &impl Names, witness: &Witness) -> Option<String> {
+/// The inputs that both choices have in common. A zero matters as much as any other value.
+fn fixed_inputs(names: &impl Names, witness: &Witness) -> Option<String> {
     let secrets =
         witness.secrets.iter().filter(|(_, [first, second])| first == second).map(|&(node, it)| (node, it[0]));
-    let fixed: Vec<_> = secrets.chain(witness.publics.iter().copied()).filter(|&(_, value)| value != 0).collect();
-    (!fixed.is_empty()).then(|| list(fixed.iter().map(|&(node, value)| setting(names, node, value))))
+    let (set, mut zero): (Vec<_>, Vec<_>) = witness.publics.iter().copied().chain(secrets).partition(|it| it.1 != 0);
+    zero.retain(|&(node, _)| names.is_named(node));
+    let unlisted_zeros = zero.split_off(zero.len().min(LISTED_NAMES)).len();
+    let mut settings: Vec<_> = set.iter().chain(&zero).map(|&(node, value)| setting(names, node, value)).collect();
+    let mut seen = FxHashSet::default();
+    settings.retain(|setting| seen.insert(setting.clone()));
+    settings.extend((unlisted_zeros > 0).then(|| format!("0 for {unlisted_zeros} more")));
+    (!settings.is_empty()).then(|| list(settings.into_iter(), LISTED_SETTINGS + LISTED_NAMES + 1))
 }
 
 fn setting(names: &impl Names, node: Node, value: u64) -> String {
-    let name = names.input(node);
-    if value < 10 { format!("`{name}` = {value}") } else { format!("`{name}` = {value:#x}") }
+    let name = quoted(&names.input(node));
+    if value < 10 { format!("{name} = {value}") } else { format!("{name} = {value:#x}") }
 }
 
 /// `subject` is "it" for a value, or "their XOR" for a pair.
