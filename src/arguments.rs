@@ -19,7 +19,8 @@ pub struct Arguments {
 
 const EXIT_STATUS: &str = "Exit status: 0 no errors, 1 leaks or unproven values, 2 bad input or usage.";
 const CC_FLAGS: &str = "The usual flags of cc are accepted too: -c -O2 -Wall -std= -fPIC -march= -isystem -iquote \
-                        -include -MD -MMD -MF -MT -MP. Those that would change the program's meaning are refused.";
+                        -include -MD -MMD -MF -MT -MP -fvisibility= -fcommon. Those that would change the program's \
+                        meaning are refused, and those that hdd cannot act on are warned of.";
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -83,6 +84,24 @@ pub struct Build {
     pub allow_ukd: bool,
     #[command(flatten)]
     pub make: MakeRule,
+    #[command(flatten)]
+    pub symbols: SymbolFlags,
+}
+
+/// What [`cc_flags`] makes of the `-f` flags of these names.
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct SymbolFlags {
+    #[arg(long, hide = true)]
+    pub visibility: Option<String>,
+    #[arg(long, hide = true)]
+    pub common: bool,
+    #[arg(long, hide = true)]
+    pub gnu89_inline: bool,
+    #[arg(long, hide = true)]
+    pub function_sections: bool,
+    #[arg(long, hide = true)]
+    pub data_sections: bool,
 }
 
 /// What [`cc_flags`] makes of `-MD` and its kin.
@@ -125,6 +144,9 @@ pub struct Common {
     /// Do the work here even if the daemon runs
     #[arg(long)]
     pub no_daemon: bool,
+    /// The flags of `cc` to warn of.
+    #[arg(long = "ignored-flag", hide = true)]
+    pub ignored_flags: Vec<String>,
 }
 
 #[derive(Args)]

@@ -49,6 +49,7 @@ impl Job {
     pub fn run(&self, snapshot: &Snapshot, directory: &Path, has_colour: bool) -> Option<Outcome> {
         let common = self.common();
         let (mut report, mut files) = (Report::new(common.analysis.settings().model), Vec::new());
+        report.diagnostics.extend(common.ignored_flags.iter().map(|flag| ignored_flag(flag)));
         for path in &common.files {
             let done = match self {
                 Job::Check(check) => snapshot.check(path, &check.options()).map(|checked| report.merge(&checked)),
@@ -93,7 +94,7 @@ impl Check {
 
 impl Build {
     fn options(&self) -> BuildOptions {
-        let Build { assembly, line_tables, no_mitigate, allow_ukd, ref common, .. } = *self;
+        let Build { assembly, line_tables, no_mitigate, allow_ukd, ref common, ref symbols, .. } = *self;
         BuildOptions {
             entries: common.entries.clone(),
             assembly,
@@ -101,6 +102,11 @@ impl Build {
             no_mitigate,
             allow_ukd,
             values: common.values,
+            visibility: symbols.visibility.clone(),
+            common: symbols.common,
+            gnu89_inline: symbols.gnu89_inline,
+            function_sections: symbols.function_sections,
+            data_sections: symbols.data_sections,
         }
     }
 
@@ -132,6 +138,11 @@ impl MakeRule {
             listed.iter().skip(1).filter(|_| self.make_phony).map(|path| format!("{path}:\n")).collect();
         format!("{target}: {}\n{phony}", listed.join(" \\\n "))
     }
+}
+
+fn ignored_flag(flag: &str) -> Diagnostic {
+    let message = format!("hdd ignores the flag `{flag}`");
+    Diagnostic::about_file(hdd_queries::Code::Ignored, Path::new("<command line>"), message)
 }
 
 fn overwritten_input(directory: &Path, files: &[(PathBuf, Vec<u8>)], inputs: &[Arc<Path>]) -> Option<Diagnostic> {

@@ -3,6 +3,8 @@
 use crate::cfg::{Shape, Signature};
 
 const ARGUMENT_REGISTERS: u8 = 6;
+/// Of the stack at every call.
+pub const STACK_ALIGN: u32 = 16;
 
 #[derive(Debug)]
 pub struct Passing {
@@ -10,6 +12,8 @@ pub struct Passing {
     /// The caller passes the result's address in the first register, and gets it back.
     pub returns_in_memory: bool,
     pub stack_bytes: u64,
+    /// Of the first stack argument. Past [`STACK_ALIGN`], the caller must realign its stack.
+    pub stack_align: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +27,7 @@ pub enum Location {
 pub fn passing(signature: &Signature) -> Passing {
     let returns_in_memory = signature.result.is_some_and(|shape| register_count(shape).is_none());
     let mut next = u8::from(returns_in_memory);
-    let mut stack_bytes = 0u64;
+    let (mut stack_bytes, mut stack_align) = (0u64, STACK_ALIGN);
     let locate = |&shape: &Shape| match register_count(shape) {
         Some(count) if next + count <= ARGUMENT_REGISTERS => {
             next += count;
@@ -34,11 +38,12 @@ pub fn passing(signature: &Signature) -> Passing {
                 if let Shape::Aggregate { size, align, .. } = shape { (size, align.max(8)) } else { (8, 8) };
             let offset = stack_bytes.next_multiple_of(align.into());
             stack_bytes = offset + size.next_multiple_of(8);
+            stack_align = stack_align.max(align);
             Location::Stack(offset)
         }
     };
     let parameters = signature.parameters.iter().map(locate).collect();
-    Passing { parameters, returns_in_memory, stack_bytes }
+    Passing { parameters, returns_in_memory, stack_bytes, stack_align }
 }
 
 /// `None` for what always travels in memory.

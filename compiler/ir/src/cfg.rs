@@ -29,6 +29,8 @@ pub struct Function {
     pub body: Vec<Inst>,
     /// A statement comes before those that enclose it.
     pub allowed: Vec<Allowed>,
+    /// Whether it calls a function that may return twice, as `setjmp` does.
+    pub calls_setjmp: bool,
 }
 
 /// The instructions of a statement under an `allow` clause.
@@ -44,7 +46,6 @@ pub enum Linkage {
     /// `static`, or an inline definition.
     Local,
     Global,
-    Hidden,
     Weak,
 }
 

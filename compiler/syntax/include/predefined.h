@@ -83,10 +83,38 @@
 #define __thread _Thread_local
 #define __FUNCTION__ __func__
 #define __PRETTY_FUNCTION__ __func__
-#define __has_attribute(name) 0
 #define __has_builtin(name) 0
 #define __has_feature(name) 0
 #define __has_extension(name) 0
+
+/* Only the attributes whose absence would change a layout, a symbol or a result. In `#if`, other names are 0. */
+#define __has_attribute(name) __HDD_HAS_##name
+#define __HDD_HAS_aligned 1
+#define __HDD_HAS___aligned__ 1
+#define __HDD_HAS_common 1
+#define __HDD_HAS___common__ 1
+#define __HDD_HAS_constructor 1
+#define __HDD_HAS___constructor__ 1
+#define __HDD_HAS_destructor 1
+#define __HDD_HAS___destructor__ 1
+#define __HDD_HAS_gnu_inline 1
+#define __HDD_HAS___gnu_inline__ 1
+#define __HDD_HAS_nocommon 1
+#define __HDD_HAS___nocommon__ 1
+#define __HDD_HAS_packed 1
+#define __HDD_HAS___packed__ 1
+#define __HDD_HAS_retain 1
+#define __HDD_HAS___retain__ 1
+#define __HDD_HAS_returns_twice 1
+#define __HDD_HAS___returns_twice__ 1
+#define __HDD_HAS_section 1
+#define __HDD_HAS___section__ 1
+#define __HDD_HAS_used 1
+#define __HDD_HAS___used__ 1
+#define __HDD_HAS_visibility 1
+#define __HDD_HAS___visibility__ 1
+#define __HDD_HAS_weak 1
+#define __HDD_HAS___weak__ 1
 
 typedef long double __float128;
 typedef __int128 __int128_t;

@@ -81,6 +81,9 @@ pub enum BaseType {
     OfInitializer,
 }
 
+/// The [`BaseType::Opaque`] that is aligned as its halves are.
+pub const COMPLEX_NUMBERS: &str = "complex numbers";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Integer {
     pub rank: Rank,
@@ -104,10 +107,38 @@ pub struct Record {
     pub is_union: bool,
     pub tag: Option<Name>,
     pub members: Option<Vec<Member>>,
+    /// The condition of each `_Static_assert` among the members.
+    pub assertions: Vec<Expr>,
     pub attributes: Attributes,
-    /// The `#pragma pack` in force.
-    pub pack: Option<u32>,
+    pub pragmas: RecordPragmas,
     pub span: Span,
+}
+
+/// The pragmas in force that bear on a layout.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RecordPragmas {
+    pub pack: Option<u32>,
+    pub is_big_endian: bool,
+    pub is_microsoft: bool,
+}
+
+impl RecordPragmas {
+    /// Stands in for the packing, which does not matter in a type that is refused.
+    const BIG_ENDIAN: u8 = 7;
+    const MICROSOFT: u8 = 8;
+
+    /// Four bits, for the flags of a token. Zero if no pragma is in force.
+    pub(crate) fn bits(self) -> u8 {
+        let pack = self.pack.map_or(0, |size| size.ilog2() as u8 + 1);
+        (if self.is_big_endian { Self::BIG_ENDIAN } else { pack }) | if self.is_microsoft { Self::MICROSOFT } else { 0 }
+    }
+
+    pub(crate) fn from_bits(bits: u8) -> RecordPragmas {
+        let (is_microsoft, bits) = (bits & Self::MICROSOFT != 0, bits & !Self::MICROSOFT);
+        let is_big_endian = bits == Self::BIG_ENDIAN;
+        let pack = bits.checked_sub(1).filter(|_| !is_big_endian).map(|log| 1 << log);
+        RecordPragmas { pack, is_big_endian, is_microsoft }
+    }
 }
 
 #[derive(Debug)]
@@ -139,20 +170,65 @@ impl Attributes {
     pub(crate) fn push(&mut self, attribute: Attribute) {
         self.0.get_or_insert_default().0.push(attribute);
     }
+
+    pub(crate) fn into_vec(self) -> Vec<Attribute> {
+        self.0.map_or(Vec::new(), |list| list.0)
+    }
 }
 
 #[derive(Debug)]
 pub enum Attribute {
     Aligned(Option<Expr>),
+    /// `aligned` after a `*`, where it belongs to the pointer's type and not to the declared name.
+    AlignedPointer(Option<Expr>),
     Packed,
+    MicrosoftBitFields,
+    ByteOrder {
+        is_big_endian: bool,
+    },
     NoReturn,
+    ReturnsTwice,
     Weak,
-    Hidden,
-    /// A constructor or destructor: it runs although nothing calls it.
-    Constructor,
+    Visibility(Visibility),
+    Section(Symbol),
+    Used,
+    Retain,
+    /// `common`, or `nocommon`.
+    Common(bool),
+    GnuInline,
+    Constructor {
+        is_destructor: bool,
+        priority: Option<Expr>,
+    },
+    /// `alias` or `ifunc`: the declaration defines a symbol.
+    Alias,
     /// `__asm__("name")`.
     LinkName(Symbol),
+    /// The keyword. With a link name, it binds a variable to a register of the machine.
+    Register,
     Unsupported(&'static str),
+}
+
+/// Who sees an external symbol from outside its shared library.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Visibility {
+    #[default]
+    Default,
+    Internal,
+    Hidden,
+    Protected,
+}
+
+impl Visibility {
+    pub const EXPECTED: &str = "a visibility is `default`, `hidden`, `protected` or `internal`";
+
+    pub fn named(name: &str) -> Option<Visibility> {
+        [Self::Default, Self::Internal, Self::Hidden, Self::Protected].into_iter().find(|it| it.name() == name)
+    }
+
+    pub fn name(self) -> &'static str {
+        ["default", "internal", "hidden", "protected"][self as usize]
+    }
 }
 
 #[derive(Debug)]

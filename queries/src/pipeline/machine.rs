@@ -8,7 +8,7 @@ use hdd_ir::cfg::{Definition, Linkage};
 use hdd_masking::{Effort, Node};
 use hdd_syntax::{Problem, Symbol};
 
-use super::front::{Entry, UnitKey, definition, linkage};
+use super::front::{Entry, UnitKey, definition, linkage, lower};
 use super::tracing::{Region, cut, trace};
 use super::types::prove;
 use crate::db::{Db, Flags};
@@ -124,11 +124,14 @@ pub(crate) fn stock<'db>(
 ) -> Result<Arc<Code>, Problem<u32>> {
     let _running = db.enter(Stage::Stock);
     let Some(Definition::Function(function)) = definition(db, unit, name) else { unreachable!("no function {name}") };
-    hdd_codegen::stock::compile(function, &|symbol| is_local(db, unit, symbol), with_listing).map(Arc::new)
+    hdd_codegen::stock::compile(function, &|symbol| linkage_of(db, unit, symbol), with_listing).map(Arc::new)
 }
 
 /// A query of its own, so that a function is not compiled again for a change to its callee.
 #[salsa::tracked(returns(copy))]
-fn is_local<'db>(db: &'db dyn Db, unit: UnitKey<'db>, name: Symbol) -> bool {
-    definition(db, unit, name).as_ref().is_some_and(|found| linkage(found) == Linkage::Local)
+fn linkage_of<'db>(db: &'db dyn Db, unit: UnitKey<'db>, name: Symbol) -> Option<Linkage> {
+    let own = linkage(definition(db, unit, name).as_ref()?);
+    // An inline function that a flag may make external is reached in the way that suits both.
+    let may_change = lower(db, unit).symbols.get(&name).is_some_and(|it| it.gnu89_linkage.is_some());
+    Some(if may_change { Linkage::Global } else { own })
 }

@@ -1,18 +1,20 @@
 //! `hdd build`: the object for one file, or the reasons why there is none.
 
+mod foreign_calls;
 mod lines;
+mod placement;
 mod plan;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use hdd_codegen::object::{ObjectFile, ObjectFunction, write_assembly, write_elf};
+use hdd_codegen::object::{ObjectFile, ObjectFunction, Placement, write_assembly, write_elf};
 use hdd_codegen::protect::ViolationKind;
-use hdd_ir::cfg::Linkage;
 use hdd_ir::trace::UnitId;
 use hdd_syntax::Symbol;
 use rustc_hash::FxHashSet;
 
+use self::foreign_calls::unsupported_call;
 use self::lines::LineTable;
 use self::plan::Plan;
 use super::check::{CheckOptions, PairSearch, choose_entries};
@@ -37,6 +39,12 @@ pub struct BuildOptions {
     pub allow_ukd: bool,
     /// Whether the report lists the type of each assignment.
     pub values: bool,
+    /// The value of `-fvisibility`. The fields after it are also the flags of `cc` that they are named for.
+    pub visibility: Option<String>,
+    pub common: bool,
+    pub gnu89_inline: bool,
+    pub function_sections: bool,
+    pub data_sections: bool,
 }
 
 pub struct Build {
@@ -54,6 +62,7 @@ pub(crate) fn object<'db>(db: &'db dyn Db, key: UnitKey<'db>, options: BuildOpti
     let (output, dependencies) = builder.build().map_or((None, Vec::new()), |(bytes, files)| (Some(bytes), files));
     let mut report = builder.report;
     report.drop_repeats();
+    report.diagnostics.retain(|diagnostic| !Flags::get(db).preprocessing(db).silences(diagnostic));
     if output.is_none() {
         report.functions.iter_mut().for_each(|function| function.built = None);
     } else if report.diagnostics.iter().any(|diagnostic| diagnostic.code.status() == 1) {
@@ -82,11 +91,12 @@ impl<'db> Builder<'db, '_> {
         self.report.diagnostics.extend(input_faults::warnings(db, key));
         let chosen = choose_entries(db, key, &options.entries, &mut self.report);
         prefetch(db, &chosen, |db, &entry| analysis::prepare(db, entry, PairSearch::None));
-        let plan = Plan::new(db, key, &chosen, !options.entries.is_empty(), &mut self.report.diagnostics);
+        let plan = Plan::new(db, key, &chosen, options, &mut self.report.diagnostics);
         let entries: Vec<Entry<'db>> = plan.entries.iter().map(|&(entry, _)| entry).collect();
         prefetch(db, &entries, |db, &entry| analysis::prepare(db, entry, PairSearch::Counted));
         let check = CheckOptions { pairs: PairSearch::Counted, values: options.values, ..CheckOptions::default() };
         entries.iter().for_each(|&entry| analysis::add_entry(db, entry, &check, &mut self.report));
+        self.report.diagnostics.extend(entries.iter().filter_map(|&entry| unsupported_call(db, entry)));
         // A trace that stopped short has no steps, so nothing can be built despite its errors.
         if options.allow_ukd && entries.iter().all(|&entry| !trace(db, entry).trace.is_cut_short) {
             let leaks = self.report.diagnostics.iter_mut().filter(|diagnostic| diagnostic.code.status() == 1);
@@ -102,11 +112,12 @@ impl<'db> Builder<'db, '_> {
         let line_tables = options.line_tables || entries.iter().any(has_allow);
         let mut lines = LineTable::new(options.assembly || line_tables);
         let mut functions = Vec::new();
-        for (number, &(entry, linkage)) in plan.entries.iter().enumerate() {
-            functions.push(self.protected_function(number, entry, linkage, &mut lines));
+        for (number, &(entry, placement)) in plan.entries.iter().enumerate() {
+            functions.push(self.protected_function(number, entry, placement, &mut lines));
         }
-        functions
-            .extend(plan.stock.iter().filter_map(|&(name, linkage)| self.stock_function(name, linkage, &mut lines)));
+        functions.extend(
+            plan.stock.iter().filter_map(|&(name, placement)| self.stock_function(name, placement, &mut lines)),
+        );
         self.is_sound()?;
 
         let path = key.file(db).path(db);
@@ -114,6 +125,7 @@ impl<'db> Builder<'db, '_> {
             source_name: path.display().to_string(),
             functions,
             data: plan.data,
+            imports: plan.imports,
             files: lines.into_files(),
             debug_directory: line_tables.then(|| db.files().directory.display().to_string()),
         };
@@ -134,7 +146,7 @@ impl<'db> Builder<'db, '_> {
         &mut self,
         number: usize,
         entry: Entry<'db>,
-        linkage: Linkage,
+        placement: Placement,
         lines: &mut LineTable,
     ) -> ObjectFunction {
         let BuildOptions { no_mitigate, allow_ukd, assembly, .. } = *self.options;
@@ -184,17 +196,17 @@ impl<'db> Builder<'db, '_> {
             is_mitigated: !no_mitigate,
         });
         let lines = lines.resolve(&linked.code, locator.entry_place(), |step| Some(locator.place(origin_of(step)?)));
-        ObjectFunction { name: entry.name(self.db), linkage, code: linked.code.clone(), lines }
+        ObjectFunction { name: entry.name(self.db), placement, code: linked.code.clone(), lines }
     }
 
-    fn stock_function(&mut self, name: Symbol, linkage: Linkage, lines: &mut LineTable) -> Option<ObjectFunction> {
+    fn stock_function(&mut self, name: Symbol, placement: Placement, lines: &mut LineTable) -> Option<ObjectFunction> {
         let (map, module) = (&unit(self.db, self.key).map, lower(self.db, self.key));
         let item = &module.items[module.index[&name]];
         match stock(self.db, self.key, name, self.options.assembly) {
             Ok(code) => {
                 let place_of = |index: u32| Some(map.place(*item.spans.get(index as usize)?));
                 let lines = lines.resolve(code, map.place(item.name_span), place_of);
-                Some(ObjectFunction { name, linkage, code: code.clone(), lines })
+                Some(ObjectFunction { name, placement, code: code.clone(), lines })
             }
             Err(problem) => {
                 let span = item.spans.get(problem.at as usize).unwrap_or(&item.name_span);

@@ -4,12 +4,12 @@ use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::fmt::{self, Write};
 
-use hdd_ir::cfg::{Data, Linkage};
+use hdd_ir::cfg::Linkage;
 use hdd_syntax::Symbol;
+use hdd_syntax::ast::Visibility;
 
-use super::{
-    Code, DataSection, FUNCTION_ALIGNMENT, Line, ObjectFile, ObjectFunction, Relocation, RelocationKind, Unwind,
-};
+use super::section::{Content, Section, Sections};
+use super::{Binding, Code, Line, ObjectData, ObjectFile, ObjectFunction, Relocation, RelocationKind, Unwind};
 
 /// Generated sources can be one endless line.
 const MAX_COMMENT_CHARS: usize = 200;
@@ -56,16 +56,39 @@ impl Writer<'_> {
                 writeln!(self.text, "\t.file {number} {}", string(name))?;
             }
         }
-        writeln!(self.text, "\t.text")?;
-        file.functions.iter().try_for_each(|function| self.write_function(function))?;
-        file.data.iter().try_for_each(|(data, linkage)| self.write_data(data, *linkage))?;
+        let sections = Sections::of(file);
+        for (function, &section) in file.functions.iter().zip(&sections.of_functions) {
+            self.write_section(&sections.list[section])?;
+            self.write_function(function)?;
+        }
+        for (data, section) in file.data.iter().zip(&sections.of_data) {
+            match section {
+                Some(section) => self.write_data(data, &sections.list[*section])?,
+                None => self.write_common(data)?,
+            }
+        }
+        file.used_imports().try_for_each(|(name, binding)| self.write_binding(name, binding))?;
         writeln!(self.text, "\n\t.section .note.GNU-stack,\"\",@progbits")
+    }
+
+    fn write_section(&mut self, section: &Section) -> fmt::Result {
+        let flags = [(true, 'a'), (section.is_writable, 'w'), (section.is_executable, 'x'), (section.is_retained, 'R')];
+        let flags: String = flags.into_iter().filter_map(|(is_set, flag)| is_set.then_some(flag)).collect();
+        let content = match section.content {
+            Content::Bytes => "progbits",
+            Content::Zeros => "nobits",
+            Content::Note => "note",
+            Content::InitArray => "init_array",
+            Content::PreinitArray => "preinit_array",
+            Content::FiniArray => "fini_array",
+        };
+        writeln!(self.text, "\n\t.section {},\"{flags}\",@{content}", assembly_name(&section.name))
     }
 
     fn write_function(&mut self, function: &ObjectFunction) -> fmt::Result {
         let code = &*function.code;
-        writeln!(self.text, "\n\t.balign {FUNCTION_ALIGNMENT}, 0xcc")?;
-        self.write_label(function.name, function.linkage, "function")?;
+        writeln!(self.text, "\t.balign {}, 0xcc", function.align())?;
+        self.write_label(function.name, function.placement.binding, "function")?;
         writeln!(self.text, "\t.cfi_startproc")?;
         let bytes = if code.listing.is_empty() { byte_listing(function) } else { Vec::new() };
         let mut rules = code.unwind.iter().peekable();
@@ -110,20 +133,22 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn write_data(&mut self, data: &Data, linkage: Linkage) -> fmt::Result {
-        let section = DataSection::of(data);
-        let directive = match section {
-            DataSection::ReadOnly => ".section .rodata",
-            DataSection::Relocated => ".section .data.rel.ro,\"aw\"",
-            DataSection::Writable => ".data",
-            DataSection::Zeroed => ".bss",
-        };
-        writeln!(self.text, "\n\t{directive}\n\t.balign {}", data.align.max(1))?;
-        self.write_label(data.name, linkage, "object")?;
+    fn write_common(&mut self, object: &ObjectData) -> fmt::Result {
+        let (data, name) = (&object.data, assembly_name(object.data.name.as_str()));
+        writeln!(self.text)?;
+        self.write_binding(data.name, object.placement.binding)?;
+        writeln!(self.text, "\t.comm {name}, {}, {}", data.size, object.align())
+    }
+
+    fn write_data(&mut self, object: &ObjectData, section: &Section) -> fmt::Result {
+        let data = &object.data;
+        self.write_section(section)?;
+        writeln!(self.text, "\t.balign {}", object.align())?;
+        self.write_label(data.name, object.placement.binding, "object")?;
         if let Some(problem) = &data.invalid {
             writeln!(self.text, "\t.error {}", string(&problem.message))?;
         }
-        let bytes = if section == DataSection::Zeroed { &[] } else { &data.bytes[..] };
+        let bytes = if section.content == Content::Zeros { &[] } else { &data.bytes[..] };
         let mut written = 0;
         for pointer in &data.pointers {
             self.write_bytes(bytes, written, pointer.offset)?;
@@ -146,15 +171,23 @@ impl Writer<'_> {
         }
     }
 
-    fn write_label(&mut self, name: Symbol, linkage: Linkage, kind: &str) -> fmt::Result {
+    fn write_label(&mut self, name: Symbol, binding: Binding, kind: &str) -> fmt::Result {
+        self.write_binding(name, binding)?;
         let name = assembly_name(name.as_str());
-        match linkage {
+        writeln!(self.text, "\t.type {name}, @{kind}\n{name}:")
+    }
+
+    fn write_binding(&mut self, name: Symbol, binding: Binding) -> fmt::Result {
+        let name = assembly_name(name.as_str());
+        match binding.linkage {
             Linkage::Local => {}
             Linkage::Global => writeln!(self.text, "\t.globl {name}")?,
-            Linkage::Hidden => writeln!(self.text, "\t.globl {name}\n\t.hidden {name}")?,
             Linkage::Weak => writeln!(self.text, "\t.weak {name}")?,
         }
-        writeln!(self.text, "\t.type {name}, @{kind}\n{name}:")
+        match binding.visibility {
+            Visibility::Default => Ok(()),
+            other => writeln!(self.text, "\t.{} {name}", other.name()),
+        }
     }
 }
 

@@ -2,22 +2,25 @@
 
 use gimli::write::{
     Address, AttributeValue, CallFrameInstruction, CommonInformationEntry, DwarfUnit, EhFrame, EndianVec, FileId,
-    FrameDescriptionEntry, FrameTable, LineProgram, LineString, RelocateWriter, Relocation, Result, Sections, Writer,
+    FrameDescriptionEntry, FrameTable, LineProgram, LineString, Range, RangeList, RelocateWriter, Relocation, Result,
+    Sections, Writer,
 };
 use gimli::{Encoding, Format, LineEncoding, LittleEndian, Register, SectionId, X86_64};
 use hdd_ir::cfg::Linkage;
 
 use super::{ObjectFile, ObjectFunction, Unwind};
 
-/// Its relocations against a symbol all mean the start of `.text`.
+type Start = (usize, u64);
+
+/// The symbol of a relocation is the index of a section with code, and means its start.
 #[derive(Clone)]
 pub(super) struct Section {
     pub bytes: EndianVec<LittleEndian>,
     pub relocations: Vec<Relocation>,
 }
 
-/// `starts` are the functions' offsets in `.text`.
-pub(super) fn sections(file: &ObjectFile, starts: &[u64]) -> Result<Vec<(SectionId, Section)>> {
+/// `starts` has the section of each function, and its offset there.
+pub(super) fn sections(file: &ObjectFile, starts: &[Start]) -> Result<Vec<(SectionId, Section)>> {
     if file.functions.is_empty() {
         return Ok(Vec::new());
     }
@@ -36,7 +39,7 @@ pub(super) fn sections(file: &ObjectFile, starts: &[u64]) -> Result<Vec<(Section
     Ok(written)
 }
 
-fn write_frames(file: &ObjectFile, starts: &[u64], section: &mut EhFrame<Section>) -> Result<()> {
+fn write_frames(file: &ObjectFile, starts: &[Start], section: &mut EhFrame<Section>) -> Result<()> {
     let encoding = Encoding { address_size: 8, format: Format::Dwarf32, version: 1 };
     let mut at_entry = CommonInformationEntry::new(encoding, 1, -8, X86_64::RA);
     at_entry.fde_address_encoding = gimli::DW_EH_PE_pcrel | gimli::DW_EH_PE_sdata4;
@@ -59,7 +62,7 @@ fn write_frames(file: &ObjectFile, starts: &[u64], section: &mut EhFrame<Section
     table.write_eh_frame(section)
 }
 
-fn debug_unit(file: &ObjectFile, starts: &[u64], directory: &str) -> DwarfUnit {
+fn debug_unit(file: &ObjectFile, starts: &[Start], directory: &str) -> DwarfUnit {
     let encoding = Encoding { address_size: 8, format: Format::Dwarf32, version: 4 };
     let path = |name: &str| LineString::String(terminable(name));
     let mut program =
@@ -69,15 +72,15 @@ fn debug_unit(file: &ObjectFile, starts: &[u64], directory: &str) -> DwarfUnit {
 
     let mut dwarf = DwarfUnit::new(encoding);
     let root = dwarf.unit.root();
-    let mut end = 0;
+    let mut ranges = Vec::new();
     for (function, &start) in file.functions.iter().zip(starts) {
         let size = function.code.bytes.len() as u64;
-        end = start + size;
+        ranges.push(Range::StartLength { begin: text_address(start), length: size });
         add_lines(&mut program, function, start, &files);
         let id = dwarf.unit.add(root, gimli::DW_TAG_subprogram);
         let entry = dwarf.unit.get_mut(id);
         entry.set(gimli::DW_AT_name, AttributeValue::String(terminable(function.name.as_str())));
-        entry.set(gimli::DW_AT_external, AttributeValue::Flag(function.linkage != Linkage::Local));
+        entry.set(gimli::DW_AT_external, AttributeValue::Flag(function.placement.binding.linkage != Linkage::Local));
         entry.set(gimli::DW_AT_low_pc, AttributeValue::Address(text_address(start)));
         entry.set(gimli::DW_AT_high_pc, AttributeValue::Udata(size));
         if let Some((_, line)) = function.lines.first() {
@@ -86,17 +89,18 @@ fn debug_unit(file: &ObjectFile, starts: &[u64], directory: &str) -> DwarfUnit {
         }
     }
     dwarf.unit.line_program = program;
+    let ranges = dwarf.unit.ranges.add(RangeList(ranges));
     let entry = dwarf.unit.get_mut(root);
     entry.set(gimli::DW_AT_producer, AttributeValue::String(concat!("hdd ", env!("CARGO_PKG_VERSION")).into()));
     entry.set(gimli::DW_AT_language, AttributeValue::Language(gimli::DW_LANG_C11));
     entry.set(gimli::DW_AT_name, AttributeValue::String(terminable(&file.source_name)));
     entry.set(gimli::DW_AT_comp_dir, AttributeValue::String(terminable(directory)));
-    entry.set(gimli::DW_AT_low_pc, AttributeValue::Address(text_address(0)));
-    entry.set(gimli::DW_AT_high_pc, AttributeValue::Udata(end));
+    entry.set(gimli::DW_AT_low_pc, AttributeValue::Address(Address::Constant(0)));
+    entry.set(gimli::DW_AT_ranges, AttributeValue::RangeListRef(ranges));
     dwarf
 }
 
-fn add_lines(program: &mut LineProgram, function: &ObjectFunction, start: u64, files: &[FileId]) {
+fn add_lines(program: &mut LineProgram, function: &ObjectFunction, start: Start, files: &[FileId]) {
     program.begin_sequence(Some(text_address(start)));
     for (offset, line) in function.line_changes() {
         let Some(&file) = files.get(line.file as usize) else { continue };
@@ -114,8 +118,8 @@ fn terminable(name: &str) -> Vec<u8> {
     if name.is_empty() { b".".to_vec() } else { name.into_bytes() }
 }
 
-fn text_address(offset: u64) -> Address {
-    Address::Symbol { symbol: 0, addend: offset as i64 }
+fn text_address((section, offset): Start) -> Address {
+    Address::Symbol { symbol: section, addend: offset as i64 }
 }
 
 impl Section {

@@ -3,24 +3,28 @@
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, AbiParam, ArgumentPurpose, Block, ExtFuncData, InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
-use hdd_ir::abi::{self, Location};
+use hdd_ir::abi::{self, Location, STACK_ALIGN};
 use hdd_ir::cfg::{Call, Callee, Operand, Reg, Shape, Signature};
 use hdd_masking::Width;
-use hdd_syntax::Symbol;
+use hdd_syntax::{Fault, Problem, Symbol};
 
 use super::Reference;
 use super::memory::{MAX_FRAME_BYTES, MAX_INLINE_BYTES};
+use super::stub::{Stub, StubCallee};
 use super::translate::Translator;
 
 const ARGUMENT_REGISTERS: usize = 6;
 /// The saved frame pointer and the return address lie below the stack arguments.
 const FRAME_TO_ARGUMENTS: u64 = 16;
+/// Of an argument that is copied with an instruction for each word.
+const MAX_UNROLLED_BYTES: u64 = 1 << 14;
 
 #[derive(Default)]
 struct Arguments {
     registers: Vec<Value>,
     stack: Vec<(AbiParam, Value)>,
     stack_bytes: u64,
+    stack_align: u32,
 }
 
 impl Arguments {
@@ -40,7 +44,11 @@ impl Translator<'_> {
         let signature = &self.function.signature;
         let passing = abi::passing(signature);
         let registers = self.builder.block_params(entry).to_vec();
-        self.result_address = passing.returns_in_memory.then_some(registers[0]);
+        if passing.returns_in_memory {
+            let home = self.variable();
+            self.set(home, registers[0]);
+            self.result_address = Some(home);
+        }
         for ((&shape, location), number) in signature.parameters.iter().zip(passing.parameters).zip(0..) {
             let value = match (location, shape) {
                 (Location::Registers { first, count }, Shape::Aggregate { size, align, .. }) => {
@@ -64,9 +72,10 @@ impl Translator<'_> {
     pub fn return_value(&mut self, operand: Option<Operand>) {
         let signature = &self.function.signature;
         let value = operand.map(|operand| self.read(operand));
-        let words = match (value, signature.result, self.result_address) {
+        let result_address = self.result_address.map(|home| self.get(home));
+        let words = match (value, signature.result, result_address) {
             (Some(value), Some(Shape::Aggregate { size, .. }), Some(address)) => {
-                self.copy_memory(address, value, Operand::Const(size));
+                self.copy_memory(address, value, Operand::Const(size), [false; 2]);
                 vec![address]
             }
             (_, _, Some(address)) => vec![address],
@@ -77,9 +86,13 @@ impl Translator<'_> {
         self.builder.ins().return_(&words);
     }
 
-    pub fn call(&mut self, call: &Call) {
+    pub fn call(&mut self, call: &Call) -> Result<(), Problem<()>> {
         let passing = abi::passing(&call.signature);
-        let mut arguments = Arguments::default();
+        if passing.stack_bytes > MAX_UNROLLED_BYTES && self.is_defined("memcpy") {
+            let message = "arguments this large need the C library's `memcpy`, which this file replaces";
+            return Err(Problem::new(Fault::Unsupported, (), message).with_help("pass them by pointer".to_owned()));
+        }
+        let mut arguments = Arguments { stack_align: passing.stack_align, ..Arguments::default() };
         let result_address = call.result_address.map(|address| self.read(address));
         if let (true, Some(Shape::Aggregate { size, align, .. })) = (passing.returns_in_memory, call.signature.result) {
             arguments.registers.push(result_address.unwrap_or_else(|| self.temporary(size, align)));
@@ -104,6 +117,7 @@ impl Translator<'_> {
             }
             _ => {}
         }
+        Ok(())
     }
 
     /// Calls a function of the C library that takes words.
@@ -137,10 +151,10 @@ impl Translator<'_> {
             arguments.push_word(self.constant(0));
         }
         match shape {
-            Shape::Aggregate { size, .. } if size > MAX_INLINE_BYTES => {
-                // Cranelift copies whole words, which would read past the caller's object.
+            Shape::Aggregate { size, .. } if size > MAX_INLINE_BYTES && !self.is_defined("memcpy") => {
+                // Cranelift has `memcpy` copy whole words, which would read past the caller's object.
                 let padded = self.temporary(size, 8);
-                self.copy_memory(padded, value, Operand::Const(size));
+                self.copy_memory(padded, value, Operand::Const(size), [false; 2]);
                 let size = size.next_multiple_of(8);
                 arguments.stack.push((AbiParam::special(I64, ArgumentPurpose::StructArgument(size as u32)), padded));
                 arguments.stack_bytes += size;
@@ -150,13 +164,17 @@ impl Translator<'_> {
     }
 
     fn emit_call(&mut self, callee: Callee, is_variadic: bool, mut arguments: Arguments, results: usize) -> Vec<Value> {
+        let needs_stub = is_variadic || arguments.stack_align > STACK_ALIGN;
+        let stub = |callee, arguments: &Arguments| {
+            let (stack_bytes, stack_align) = (arguments.stack_bytes as u32, arguments.stack_align);
+            Reference::Stub(Stub { callee, stack_bytes, stack_align })
+        };
         let reference = match callee {
-            Callee::Direct(symbol) if is_variadic => Ok(Reference::Variadic(symbol)),
+            Callee::Direct(symbol) if needs_stub => Ok(stub(StubCallee::Direct(symbol), &arguments)),
             Callee::Direct(symbol) => Ok(Reference::Symbol(symbol)),
-            Callee::Indirect(address) if is_variadic => {
-                let offset = arguments.stack_bytes as u32;
+            Callee::Indirect(address) if needs_stub => {
                 arguments.push_word(self.read(address));
-                Ok(Reference::VariadicIndirect(offset))
+                Ok(stub(StubCallee::OnStack, &arguments))
             }
             Callee::Indirect(address) => Err(self.read(address)),
         };

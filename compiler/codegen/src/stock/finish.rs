@@ -1,4 +1,4 @@
-//! Cranelift's output as [`Code`]: relocations, unwind rules, marks, and stubs for variadic calls.
+//! Cranelift's output as [`Code`]: relocations, unwind rules, marks and stubs.
 
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::ir::{self, ExternalName};
@@ -14,12 +14,7 @@ const RSP: u16 = 7;
 /// DWARF's number for each register, by its number in an instruction.
 const DWARF_NUMBERS: [u16; 16] = [0, 2, 1, 3, RSP, RBP, 4, 5, 8, 9, 10, 11, 12, 13, 14, 15];
 
-const CALL: u8 = 0xe8;
-const JMP: u8 = 0xe9;
 const LEA: u8 = 0x8d;
-const ZERO_EAX: [u8; 2] = [0x31, 0xc0];
-/// `call *OFFSET(%rsp)`, before its 32-bit offset.
-const CALL_FROM_STACK: [u8; 3] = [0xff, 0x94, 0x24];
 /// `mov %rbp, %rsp; pop %rbp; ret`
 const EPILOGUE: [u8; 5] = [0x48, 0x89, 0xec, 0x5d, 0xc3];
 
@@ -56,32 +51,11 @@ pub(super) fn finish(
                 };
                 code.relocations.push(Relocation { offset, kind, symbol, addend: relocation.addend });
             }
-            Reference::Variadic(symbol) => {
-                let offset = divert_call(&mut code, offset, &[CALL], 0);
-                code.relocations.push(Relocation { offset, kind: RelocationKind::Plt32, symbol, addend: -4 });
-            }
-            Reference::VariadicIndirect(address) => _ = divert_call(&mut code, offset, &CALL_FROM_STACK, address),
+            Reference::Stub(stub) => stub.divert(&mut code, offset),
         }
     }
     code.relocations.sort_by_key(|relocation| relocation.offset);
     code
-}
-
-/// Turns the call whose operand is at `site` into a jump to a stub, which says in `%al` that no vector
-/// register holds an argument, makes the given call and jumps back. Returns where `operand` went.
-fn divert_call(code: &mut Code, site: u32, opcode: &[u8], operand: u32) -> u32 {
-    let (stub, after_site) = (code.bytes.len() as u32, site + 4);
-    code.bytes[site as usize - 1] = JMP;
-    code.bytes[site as usize..after_site as usize].copy_from_slice(&(stub - after_site).to_le_bytes());
-    let (_, mark) = code.marks[code.marks.partition_point(|&(offset, _)| offset < site) - 1];
-    code.marks.push((stub, mark));
-
-    code.bytes.extend(ZERO_EAX.iter().chain(opcode));
-    let operand_offset = code.bytes.len() as u32;
-    code.bytes.extend(operand.to_le_bytes());
-    code.bytes.push(JMP);
-    code.bytes.extend(after_site.wrapping_sub(code.bytes.len() as u32 + 4).to_le_bytes());
-    operand_offset
 }
 
 fn marks(compiled: &CompiledCode) -> Vec<(u32, u32)> {

@@ -1,22 +1,18 @@
-//! Loads, stores, copies, the frame, and the heap that stands in for a dynamic stack.
+//! Loads, stores, copies and the frame.
 
-use std::collections::BTreeMap;
-
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, StackSlot, StackSlotData, StackSlotKind, Value};
-use cranelift_frontend::Variable;
-use hdd_ir::cfg::{Inst, Operand};
+use hdd_ir::abi::STACK_ALIGN;
+use hdd_ir::cfg::Operand;
 use hdd_masking::Width;
 
 use super::arithmetic::integer_type;
-use super::flow::Flow;
-use super::translate::{TRAP, Translator};
+use super::translate::Translator;
 
 pub(super) const MAX_FRAME_BYTES: u64 = 1 << 30;
-/// Longer copies and fills call the C library.
+/// Longer copies and fills call the C library, or loop if the unit has its own function of that name.
 pub(super) const MAX_INLINE_BYTES: u64 = 64;
-/// Of the stack, and of what `malloc` returns.
-const ALIGNMENT: u32 = 16;
 const ACCESS: MemFlagsData = MemFlagsData::new().with_notrap();
 
 /// An object in the frame.
@@ -26,30 +22,21 @@ pub(super) struct Local {
     align: u32,
 }
 
-/// Cranelift's frames have a fixed size, so variable-length arrays and `alloca` use `malloc`.
-#[derive(Default)]
-pub(super) struct Heap {
-    /// The current block of each array, by the index of its instruction. Null before the first.
-    arrays: BTreeMap<u32, Variable>,
-    /// The last block of `alloca`. Each starts with the address of the one before.
-    allocas: Option<Variable>,
-}
-
 impl Translator<'_> {
     pub fn local(&mut self, size: u64, align: u32) -> Local {
-        let padded = size.saturating_add(align.saturating_sub(ALIGNMENT).into()).clamp(1, MAX_FRAME_BYTES + 1);
-        self.frame_bytes += padded.next_multiple_of(ALIGNMENT.into());
-        let shift = align.clamp(1, ALIGNMENT).ilog2() as u8;
+        let padded = size.saturating_add(align.saturating_sub(STACK_ALIGN).into()).clamp(1, MAX_FRAME_BYTES + 1);
+        self.frame_bytes += padded.next_multiple_of(STACK_ALIGN.into());
+        let shift = align.clamp(1, STACK_ALIGN).ilog2() as u8;
         let slot = StackSlotData::new(StackSlotKind::ExplicitSlot, padded as u32, shift);
         Local { slot: self.builder.create_sized_stack_slot(slot), align }
     }
 
     pub fn address(&mut self, Local { slot, align }: Local) -> Value {
         let start = self.builder.ins().stack_addr(I64, slot, 0);
-        if align <= ALIGNMENT {
+        if align <= STACK_ALIGN {
             return start;
         }
-        let beyond = self.builder.ins().iadd_imm_u(start, i64::from(align - ALIGNMENT));
+        let beyond = self.builder.ins().iadd_imm_u(start, i64::from(align - STACK_ALIGN));
         self.builder.ins().band_imm_s(beyond, -i64::from(align))
     }
 
@@ -75,37 +62,87 @@ impl Translator<'_> {
         self.widen(value, width, false)
     }
 
-    /// Sequence points emit nothing, and hide the store from the search for dead and repeated ones.
     pub fn store_volatile(&mut self, width: Width, word: Value, address: Value) {
-        self.builder.ins().sequence_point();
+        self.barrier();
         self.store(width, word, address, 0);
+        self.barrier();
+    }
+
+    /// Emits nothing. The optimiser forgets what memory holds, and keeps the stores before it.
+    pub fn barrier(&mut self) {
         self.builder.ins().sequence_point();
     }
 
-    pub fn copy_memory(&mut self, to: Value, from: Value, size: Operand) {
-        let Some(pieces) = pieces(size) else {
-            let size = self.read(size);
-            self.call_library("memmove", &[to, from, size]);
-            return;
-        };
+    /// `is_volatile` is of the target, and of the source.
+    pub fn copy_memory(&mut self, to: Value, from: Value, size: Operand, is_volatile: [bool; 2]) {
+        let Some(pieces) = pieces(size) else { return self.copy_long(to, from, size) };
         // The ranges may overlap, so all loads come first.
-        let words: Vec<_> = pieces.iter().map(|&(offset, width)| self.load(width, from, offset)).collect();
+        let load = |&(offset, width): &(u64, Width)| match is_volatile[1] {
+            true => {
+                let address = self.builder.ins().iadd_imm_u(from, offset as i64);
+                self.load_volatile(width, address)
+            }
+            false => self.load(width, from, offset),
+        };
+        let words: Vec<_> = pieces.iter().map(load).collect();
         for ((offset, width), word) in pieces.into_iter().zip(words) {
-            self.store(width, word, to, offset);
+            if is_volatile[0] {
+                let address = self.builder.ins().iadd_imm_u(to, offset as i64);
+                self.store_volatile(width, word, address);
+            } else {
+                self.store(width, word, to, offset);
+            }
         }
     }
 
-    pub fn fill_memory(&mut self, to: Value, byte: Value, size: Operand) {
-        let Some(pieces) = pieces(size) else {
-            let size = self.read(size);
-            self.call_library("memset", &[to, byte, size]);
+    fn copy_long(&mut self, to: Value, from: Value, size: Operand) {
+        let size = self.read(size);
+        if !self.is_defined("memmove") {
+            self.call_library("memmove", &[to, from, size]);
             return;
-        };
+        }
+        let runs_upwards = self.builder.ins().icmp(IntCC::UnsignedLessThan, to, from);
+        let last = self.builder.ins().iadd_imm_s(size, -1);
+        self.count_down(size, |it, index| {
+            let mirrored = it.builder.ins().isub(last, index);
+            let index = it.builder.ins().select(runs_upwards, mirrored, index);
+            let [to, from] = [to, from].map(|start| it.builder.ins().iadd(start, index));
+            let byte = it.load_volatile(Width::W8, from);
+            it.store_volatile(Width::W8, byte, to);
+        });
+    }
+
+    pub fn fill_memory(&mut self, to: Value, byte: Value, size: Operand) {
+        let Some(pieces) = pieces(size) else { return self.fill_long(to, byte, size) };
         let byte = self.widen(byte, Width::W8, false);
         let word = self.builder.ins().imul_imm_u(byte, 0x0101_0101_0101_0101);
         for (offset, width) in pieces {
             self.store(width, word, to, offset);
         }
+    }
+
+    fn fill_long(&mut self, to: Value, byte: Value, size: Operand) {
+        let size = self.read(size);
+        if !self.is_defined("memset") {
+            self.call_library("memset", &[to, byte, size]);
+            return;
+        }
+        self.count_down(size, |it, index| {
+            let address = it.builder.ins().iadd(to, index);
+            it.store(Width::W8, byte, address, 0);
+        });
+    }
+
+    /// A loop over the indexes below `count`, from the highest.
+    fn count_down(&mut self, count: Value, body: impl FnOnce(&mut Self, Value)) {
+        let [round, done] = [(); 2].map(|()| self.builder.create_block());
+        let left = self.builder.append_block_param(round, I64);
+        self.builder.ins().brif(count, round, &[count.into()], done, &[]);
+        self.builder.switch_to_block(round);
+        let index = self.builder.ins().iadd_imm_s(left, -1);
+        body(self, index);
+        self.builder.ins().brif(index, round, &[index.into()], done, &[]);
+        self.builder.switch_to_block(done);
     }
 
     /// An aggregate as words, without reading past its end.
@@ -129,66 +166,6 @@ impl Translator<'_> {
             let piece = self.builder.ins().ushr_imm_u(words[(offset / 8) as usize], (offset % 8 * 8) as i64);
             self.store(width, piece, address, offset);
         }
-    }
-
-    pub fn start_heap(&mut self, flow: &Flow) {
-        for (inst, index) in self.function.body.iter().zip(0..).filter(|&(_, index)| flow.is_reachable[index as usize])
-        {
-            let Inst::Allocate { is_alloca, .. } = *inst else { continue };
-            let (block, null) = (self.builder.declare_var(I64), self.constant(0));
-            self.builder.def_var(block, null);
-            if is_alloca {
-                self.heap.allocas = Some(block);
-            } else {
-                self.heap.arrays.insert(index, block);
-            }
-        }
-    }
-
-    pub fn allocate_array(&mut self, index: u32, size: Value) -> Value {
-        let array = self.heap.arrays[&index];
-        let previous = self.builder.use_var(array);
-        self.call_library("free", &[previous]);
-        // `malloc(0)` may return null.
-        let size = self.builder.ins().bor_imm_u(size, 1);
-        let block = self.allocate(size);
-        self.builder.def_var(array, block);
-        block
-    }
-
-    pub fn alloca(&mut self, size: Value) -> Value {
-        let allocas = self.heap.allocas.expect("`start_heap` saw this instruction");
-        let header = self.constant(ALIGNMENT.into());
-        let size = self.builder.ins().uadd_overflow_trap(size, header, TRAP);
-        let (block, previous) = (self.allocate(size), self.builder.use_var(allocas));
-        self.store(Width::W64, previous, block, 0);
-        self.builder.def_var(allocas, block);
-        self.builder.ins().iadd(block, header)
-    }
-
-    fn allocate(&mut self, size: Value) -> Value {
-        let block = self.call_library("malloc", &[size]);
-        self.builder.ins().trapz(block, TRAP);
-        block
-    }
-
-    pub fn free_heap(&mut self) {
-        for array in self.heap.arrays.clone().into_values() {
-            let block = self.builder.use_var(array);
-            self.call_library("free", &[block]);
-        }
-        let Some(allocas) = self.heap.allocas else { return };
-        let [test, release, done] = [(); 3].map(|()| self.builder.create_block());
-        self.builder.ins().jump(test, &[]);
-        self.builder.switch_to_block(test);
-        let block = self.builder.use_var(allocas);
-        self.builder.ins().brif(block, release, &[], done, &[]);
-        self.builder.switch_to_block(release);
-        let previous = self.load(Width::W64, block, 0);
-        self.builder.def_var(allocas, previous);
-        self.call_library("free", &[block]);
-        self.builder.ins().jump(test, &[]);
-        self.builder.switch_to_block(done);
     }
 }
 

@@ -4,8 +4,10 @@ mod arithmetic;
 mod call;
 mod finish;
 mod flow;
+mod heap;
 mod listing;
 mod memory;
+mod stub;
 mod translate;
 
 use std::sync::LazyLock;
@@ -14,9 +16,10 @@ use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CodegenError, Context};
-use hdd_ir::cfg::Function;
+use hdd_ir::cfg::{Function, Linkage};
 use hdd_syntax::{Fault, Problem, Symbol};
 
+use self::stub::Stub;
 use crate::object::Code;
 
 /// Cranelift's optimiser may recompute a chain of values in every block that needs its end. So it is
@@ -26,16 +29,16 @@ const MAX_OPTIMISED_SIZE: usize = 1 << 19;
 static OPTIMISING: LazyLock<OwnedTargetIsa> = LazyLock::new(|| target("speed"));
 static PLAIN: LazyLock<OwnedTargetIsa> = LazyLock::new(|| target("none"));
 
-/// `is_local` says which symbols the object defines with internal linkage. A problem is located by
-/// the index of its instruction.
+/// `linkage_of` knows the symbols that the unit defines. A problem is located by the index of its instruction.
 pub fn compile(
     function: &Function,
-    is_local: &dyn Fn(Symbol) -> bool,
+    linkage_of: &dyn Fn(Symbol) -> Option<Linkage>,
     with_listing: bool,
 ) -> Result<Code, Problem<u32>> {
-    let (translated, references) = translate::translate(function, PLAIN.frontend_config())?;
+    let (translated, references) = translate::translate(function, linkage_of, PLAIN.frontend_config())?;
     let size = function.body.len() * translated.dfg.num_blocks();
-    let target = if size <= MAX_OPTIMISED_SIZE { &OPTIMISING } else { &PLAIN };
+    // The optimiser would keep values across `setjmp` in spill slots, which are reused before the second return.
+    let target = if size <= MAX_OPTIMISED_SIZE && !function.calls_setjmp { &OPTIMISING } else { &PLAIN };
     let mut context = Context::for_function(translated);
     if let Err(error) = context.compile(&***target, &mut ControlPlane::default()) {
         let is_too_big = matches!(error.inner, CodegenError::ImplLimitExceeded | CodegenError::CodeTooLarge);
@@ -43,7 +46,8 @@ pub fn compile(
         return Err(Problem::new(fault, 0, format!("Cranelift cannot compile `{}`: {}", function.name, error.inner)));
     }
     let compiled = context.compiled_code().expect("the function was just compiled");
-    let mut code = finish::finish(compiled, &context.func, &references, is_local);
+    let mut code =
+        finish::finish(compiled, &context.func, &references, &|name| linkage_of(name) == Some(Linkage::Local));
     if with_listing {
         code.listing = listing::disassemble(function.name, &code);
     }
@@ -70,8 +74,5 @@ fn target(opt_level: &str) -> OwnedTargetIsa {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Reference {
     Symbol(Symbol),
-    /// The callee of a variadic call, which must find `%al` set. Cranelift cannot do that.
-    Variadic(Symbol),
-    /// Likewise, with the callee's address at this offset among the stack arguments.
-    VariadicIndirect(u32),
+    Stub(Stub),
 }

@@ -6,14 +6,15 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
-use hdd_ir::cfg::{Access, Function, Inst, Operand, Reg};
+use hdd_ir::cfg::{Access, Function, Inst, Linkage, Operand, Reg};
 use hdd_masking::Width;
-use hdd_syntax::{Fault, Problem};
+use hdd_syntax::{Fault, Problem, Symbol};
 use rustc_hash::FxHashMap;
 
 use super::Reference;
 use super::flow::{self, Flow};
-use super::memory::{Heap, Local, MAX_FRAME_BYTES};
+use super::heap::Heap;
+use super::memory::{Local, MAX_FRAME_BYTES};
 
 /// Building SSA form takes a table of variables by blocks. The registers that do not fit live in the frame.
 const MAX_SSA_CELLS: usize = 1 << 20;
@@ -23,12 +24,14 @@ pub(super) const TRAP: TrapCode = TrapCode::unwrap_user(1);
 /// The references are indexed by the numbers of the function's external names.
 pub(super) fn translate(
     function: &Function,
+    linkage_of: &dyn Fn(Symbol) -> Option<Linkage>,
     target: TargetFrontendConfig,
 ) -> Result<(ir::Function, Vec<Reference>), Problem<u32>> {
     let mut translated = ir::Function::new();
     let mut context = FunctionBuilderContext::new();
     let mut translator = Translator {
         function,
+        linkage_of,
         builder: FunctionBuilder::new(&mut translated, &mut context),
         homes: Vec::new(),
         slots: Vec::new(),
@@ -48,6 +51,7 @@ pub(super) fn translate(
 
 pub(super) struct Translator<'a> {
     pub function: &'a Function,
+    linkage_of: &'a dyn Fn(Symbol) -> Option<Linkage>,
     pub builder: FunctionBuilder<'a>,
     homes: Vec<Home>,
     slots: Vec<Local>,
@@ -56,13 +60,13 @@ pub(super) struct Translator<'a> {
     names: FxHashMap<Reference, ExternalName>,
     pub frame_bytes: u64,
     /// The hidden parameter of a function that returns in memory.
-    pub result_address: Option<Value>,
+    pub result_address: Option<Home>,
     pub heap: Heap,
 }
 
-/// Where a register is kept.
+/// Where a word is kept.
 #[derive(Clone, Copy)]
-enum Home {
+pub(super) enum Home {
     /// It is only read in the block that wrote it.
     Value(Value),
     Variable(Variable),
@@ -79,7 +83,7 @@ impl Translator<'_> {
         self.check_frame(0)?;
         self.place_registers(flow);
         self.receive_arguments(entry);
-        self.start_heap(flow);
+        self.start_heap(flow)?;
 
         let mut falls_through = true;
         for (inst, index) in function.body.iter().zip(0u32..).filter(|&(_, index)| flow.is_reachable[index as usize]) {
@@ -124,6 +128,7 @@ impl Translator<'_> {
                 let Access { width, is_volatile, .. } = access;
                 (to, if is_volatile { self.load_volatile(width, address) } else { self.load(width, address, 0) })
             }
+            Inst::Call(ref call) => return self.call(call).map_err(|problem| problem.relocate(|()| index)),
             Inst::Invalid(ref problem) => return Err(problem.clone().relocate(|()| index)),
             _ => {
                 self.translate_effect(inst);
@@ -144,15 +149,15 @@ impl Translator<'_> {
                     self.store(access.width, value, address, 0);
                 }
             }
-            Inst::CopyMemory { to, from, size, .. } => {
+            Inst::CopyMemory { to, from, size, is_volatile } => {
                 let (to, from) = (self.read(to), self.read(from));
-                self.copy_memory(to, from, size);
+                self.copy_memory(to, from, size, is_volatile);
             }
             Inst::FillMemory { to, byte, size } => {
                 let (to, byte) = (self.read(to), self.read(byte));
                 self.fill_memory(to, byte, size);
             }
-            Inst::Call(ref call) => self.call(call),
+            Inst::Barrier => self.barrier(),
             Inst::Jump(target) => self.jump(target),
             Inst::Branch { condition: Operand::Const(value), if_nonzero, if_zero } => {
                 self.jump(if value != 0 { if_nonzero } else { if_zero });
@@ -174,16 +179,29 @@ impl Translator<'_> {
         let mut variables_left = MAX_SSA_CELLS / block_count;
         let unwritten = self.constant(0);
         for &crosses_blocks in &flow.crosses_blocks {
-            let home = if !crosses_blocks {
+            let home = if !crosses_blocks && !self.function.calls_setjmp {
                 Home::Value(unwritten)
             } else if variables_left > 0 {
                 variables_left -= 1;
-                Home::Variable(self.builder.declare_var(I64))
+                self.variable()
             } else {
                 Home::Frame(self.local(8, 8))
             };
             self.homes.push(home);
         }
+    }
+
+    /// A home for a word that any block may use. `longjmp` resets the registers, and leaves the frame.
+    pub fn variable(&mut self) -> Home {
+        match self.function.calls_setjmp {
+            true => Home::Frame(self.local(8, 8)),
+            false => Home::Variable(self.builder.declare_var(I64)),
+        }
+    }
+
+    /// Whether the unit has its own definition of a name of the C library.
+    pub fn is_defined(&self, name: &str) -> bool {
+        (self.linkage_of)(Symbol::new(name)).is_some()
     }
 
     fn check_frame(&self, index: u32) -> Result<(), Problem<u32>> {
@@ -206,26 +224,36 @@ impl Translator<'_> {
     pub fn read(&mut self, operand: Operand) -> Value {
         match operand {
             Operand::Const(value) => self.constant(value),
-            Operand::Reg(Reg(number)) => match self.homes[number as usize] {
-                Home::Value(value) => value,
-                Home::Variable(variable) => self.builder.use_var(variable),
-                Home::Frame(local) => {
-                    let address = self.address(local);
-                    self.load(Width::W64, address, 0)
-                }
-            },
+            Operand::Reg(Reg(number)) => self.get(self.homes[number as usize]),
         }
     }
 
     pub fn write(&mut self, Reg(number): Reg, value: Value) {
-        match self.homes[number as usize] {
-            Home::Value(_) => self.homes[number as usize] = Home::Value(value),
+        self.homes[number as usize] = self.set(self.homes[number as usize], value);
+    }
+
+    pub fn get(&mut self, home: Home) -> Value {
+        match home {
+            Home::Value(value) => value,
+            Home::Variable(variable) => self.builder.use_var(variable),
+            Home::Frame(local) => {
+                let address = self.address(local);
+                self.load(Width::W64, address, 0)
+            }
+        }
+    }
+
+    /// Returns where the word is now. Only a [`Home::Value`] moves.
+    pub fn set(&mut self, home: Home, value: Value) -> Home {
+        match home {
+            Home::Value(_) => return Home::Value(value),
             Home::Variable(variable) => self.builder.def_var(variable, value),
             Home::Frame(local) => {
                 let address = self.address(local);
                 self.store(Width::W64, value, address, 0);
             }
         }
+        home
     }
 
     pub fn constant(&mut self, value: u64) -> Value {

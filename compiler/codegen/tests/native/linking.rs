@@ -3,10 +3,11 @@
 use std::fs;
 use std::sync::Arc;
 
-use hdd_codegen::object::{ObjectFile, write_elf};
+use hdd_codegen::object::{ObjectData, ObjectFile, Placement, write_elf};
 use hdd_codegen::stock;
 use hdd_ir::cfg::{Access, Call, Callee, Data, DataPointer, Inst, Linkage, Operand, Reg, Signature, Slot};
 use hdd_masking::Width;
+use hdd_syntax::ast::Visibility;
 use hdd_syntax::{Fault, Problem, Symbol};
 
 use crate::{WORD, function, object_file, reg, shell, write_both};
@@ -77,13 +78,13 @@ fn both_forms_define_the_same_symbols_and_frames() {
 #[test]
 fn refuses_what_it_cannot_write() {
     let with_data = |data: Vec<Data>| {
-        let data = data.into_iter().map(|it| (Arc::new(it), Linkage::Global)).collect();
+        let data = data.into_iter().map(|it| placed(it, Linkage::Global)).collect();
         write_elf(&ObjectFile { data, ..object_file(&[], false) }).unwrap_err()
     };
     assert!(with_data(vec![data("huge", u64::MAX, b"")]).contains("2 GiB"));
     assert!(with_data(vec![data("twin", 1, b""), data("twin", 1, b"")]).contains("defined twice"));
 
-    let compile = |function| stock::compile(&function, &|_| false, false);
+    let compile = |function| stock::compile(&function, &|_| None, false);
     let invalid = || Inst::Invalid(Box::new(Problem::new(Fault::Unsupported, (), "floating point")));
     let reached = compile(function("f", 0, vec![Inst::Jump(1), invalid()]));
     assert_eq!(reached, Err(Problem::new(Fault::Unsupported, 1, "floating point")));
@@ -100,7 +101,7 @@ fn keeps_every_volatile_access() {
         let store = || Inst::Store { address: reg(0), value: reg(1), access };
         let load = || Inst::Load { to: Reg(2), address: reg(0), access };
         let body = vec![store(), store(), load(), load(), store(), Inst::Return(None)];
-        let code = stock::compile(&function("f", 2, body), &|_| false, true).unwrap();
+        let code = stock::compile(&function("f", 2, body), &|_| None, true).unwrap();
         code.listing.iter().filter(|(_, line)| line.contains("(%rdi)")).count()
     };
     assert_eq!(count_accesses(true), 5);
@@ -129,14 +130,19 @@ fn sample(with_listing: bool) -> ObjectFile {
     let pointers = vec![pointer(0, "local formät", 4), pointer(8, "imported", 0)];
     let data = [
         (Data { is_const: true, ..data("local formät", 9, b"%ld %ld\n") }, Linkage::Local),
-        (Data { is_const: true, ..data("concealed", 4, b"") }, Linkage::Hidden),
+        (Data { is_const: true, ..data("concealed", 4, b"") }, Linkage::Global),
         (Data { is_const: true, pointers, ..data("pointers", 24, b"") }, Linkage::Global),
         (Data { pointers: vec![pointer(0, "zeroes", 7)], ..data("pointer", 8, b"") }, Linkage::Global),
         (data("counter", 8, &[5]), Linkage::Global),
         (data("zeroes", 4096, &[0]), Linkage::Global),
     ];
-    let data = data.map(|(data, linkage)| (Arc::new(data), linkage)).into();
+    let mut data: Vec<_> = data.map(|(data, linkage)| placed(data, linkage)).into();
+    data[1].placement.binding.visibility = Visibility::Hidden;
     ObjectFile { data, ..object_file(&[function("report", 0, body), replaced], with_listing) }
+}
+
+fn placed(data: Data, linkage: Linkage) -> ObjectData {
+    ObjectData { data: Arc::new(data), placement: Placement::plain(linkage), is_common: false }
 }
 
 fn data(name: &str, size: u64, bytes: &[u8]) -> Data {

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::Arc;
 
-use hdd_codegen::object::{ObjectFile, ObjectFunction, write_assembly, write_elf};
+use hdd_codegen::object::{ObjectFile, ObjectFunction, Placement, write_assembly, write_elf};
 use hdd_codegen::stock;
 use hdd_ir::cfg::{Function, Inst, Linkage, Operand, Reg, Shape, Signature};
 use hdd_masking::Width;
@@ -27,6 +27,7 @@ fn function(name: &str, parameter_count: usize, body: Vec<Inst>) -> Function {
         slots: Vec::new(),
         body,
         allowed: Vec::new(),
+        calls_setjmp: false,
     }
 }
 
@@ -37,11 +38,24 @@ fn reg(number: u32) -> Operand {
 /// Names that start with `local` have internal linkage.
 fn object_file(functions: &[Function], with_listing: bool) -> ObjectFile {
     let compile = |function: &Function| {
-        let code = stock::compile(function, &|name| name.as_str().starts_with("local"), with_listing).unwrap();
-        ObjectFunction { name: function.name, linkage: function.linkage, code: Arc::new(code), lines: Vec::new() }
+        let linkage_of = |name: Symbol| name.as_str().starts_with("local").then_some(Linkage::Local);
+        let code = stock::compile(function, &linkage_of, with_listing).unwrap();
+        ObjectFunction {
+            name: function.name,
+            placement: Placement::plain(function.linkage),
+            code: Arc::new(code),
+            lines: Vec::new(),
+        }
     };
     let functions = functions.iter().map(compile).collect();
-    ObjectFile { source_name: "made.c".into(), functions, data: Vec::new(), files: Vec::new(), debug_directory: None }
+    ObjectFile {
+        source_name: "made.c".into(),
+        functions,
+        data: Vec::new(),
+        imports: Vec::new(),
+        files: Vec::new(),
+        debug_directory: None,
+    }
 }
 
 /// Writes `made.o` and `made.s`.

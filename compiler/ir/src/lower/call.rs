@@ -26,13 +26,18 @@ impl Lowerer<'_> {
             };
             if let Some(declared) = global {
                 if !self.defined_functions.contains(&name)
+                    && declared.is_none_or(|index| self.globals[index].symbol == name)
                     && let Some(value) = self.builtin(name.as_str(), arguments, demand.unwrap_or(Width::W64), span)?
                 {
                     return Ok(value);
                 }
                 let index = declared.map_or_else(|| self.implicit_function(name, callee.span), Ok)?;
                 let global = &self.globals[index];
+                if name != self.context.owner && self.context.gnu_inline_symbol == Some(global.symbol) {
+                    return Err(unsupported(span, "an inline definition that calls the external one"));
+                }
                 let never_returns = global.never_returns;
+                self.context.calls_setjmp |= global.returns_twice;
                 let value = self.invoke(Callee::Direct(global.symbol), global.ty, arguments, demand.is_some(), span)?;
                 if never_returns {
                     self.code.emit(Inst::Trap, span);
@@ -113,6 +118,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn shape(&self, ty: Type, at: Span) -> Lowered<Shape> {
+        self.types.check_is_supported(ty, at)?;
         match (self.types.kind(ty), self.types.record(ty)) {
             (Kind::Integer(integer), _) => Ok(Shape::Integer { width: ty.width(), is_signed: integer.signed }),
             (Kind::Pointer(target), _) => {
@@ -121,9 +127,10 @@ impl Lowerer<'_> {
             (Kind::Opaque(what, _), _) => Err(unsupported(at, what)),
             (_, Some(record)) => match record.opaque {
                 Some(what) if record.size <= 16 => Err(unsupported(at, what)),
+                // gcc gives one registers while they last, but no room on the stack.
+                _ if record.is_empty && record.size > 0 => Err(unsupported(at, "passing a struct of padding alone")),
                 _ => {
-                    let fits = record.size <= 16 && !record.is_misaligned;
-                    let registers = fits.then(|| record.used_bytes.div_ceil(8) as u8);
+                    let registers = record.classes.registers().filter(|_| record.size <= 16);
                     Ok(Shape::Aggregate { size: record.size, align: record.align, registers })
                 }
             },

@@ -38,7 +38,8 @@ impl Lowerer<'_> {
             | ExprKind::CompoundLiteral(_)
             | ExprKind::Unary(UnaryOp::Dereference, _) => {
                 let place = self.place(expr)?;
-                self.read(place, span)
+                let value = self.read(place, span)?;
+                Ok(if value.ty.is(place.ty) { value } else { self.null_if_absent(expr, value) })
             }
             ExprKind::Unary(op, operand) => self.unary(*op, operand, demand, span),
             ExprKind::Binary(op, operands) => self.binary(*op, operands, demand, span),
@@ -48,12 +49,10 @@ impl Lowerer<'_> {
             ExprKind::Cast(ty, operand) => self.cast(ty, operand, demand, span),
             ExprKind::SizeOf(ty) => {
                 let ty = self.type_name(ty)?;
+                self.types.check_is_supported(ty, span)?;
                 Ok(Value::whole(self.size_of(ty, span)?, Type::SIZE))
             }
-            ExprKind::AlignOf(ty) => {
-                let ty = self.unevaluated(|it| it.type_name(ty))?;
-                Ok(Value::constant(self.types.align(ty).into(), Type::SIZE))
-            }
+            ExprKind::AlignOf(ty) => Ok(Value::constant(self.unevaluated(|it| it.align_of(ty))?.into(), Type::SIZE)),
             ExprKind::OffsetOf(ty, path) => {
                 let ty = self.type_name(ty)?;
                 let member = self.member_at_zero(ty, path)?;
@@ -125,7 +124,8 @@ impl Lowerer<'_> {
             UnaryOp::Step { up, postfix } => self.step(operand, up, postfix, span),
             UnaryOp::AddressOf => {
                 let place = self.place(operand)?;
-                self.address_of(place, span)
+                let address = self.address_of(place, span)?;
+                Ok(self.null_if_absent(operand, address))
             }
             UnaryOp::Not => {
                 let value = self.scalar(operand)?;

@@ -4,15 +4,15 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use hdd_masking::Width;
-use hdd_syntax::ast::{self, Attribute, Declarator, Derivation, FunctionDefinition, Storage, TypeName};
+use hdd_syntax::ast::{self, Declarator, Derivation, FunctionDefinition, TypeName};
 use hdd_syntax::contract::Clause;
 use hdd_syntax::{Problem, Symbol, sym};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arithmetic::Value;
 use super::code::{Code, Label};
+use super::linkage::Site;
 use super::statement::Target;
-use super::type_name::attributes;
 use super::types::Type;
 use super::{Item, Lowered, Lowerer, Meaning, type_error};
 use crate::cfg::{Definition, Function, Linkage, Operand, Reg, Shape, Signature};
@@ -32,6 +32,9 @@ pub(super) struct Context {
     pub target_index: FxHashMap<Symbol, usize>,
     pub cases: FxHashMap<*const ast::Label, Label>,
     pub demands_everything: bool,
+    pub calls_setjmp: bool,
+    /// The function's symbol, if under `gnu_inline` that belongs to another definition.
+    pub gnu_inline_symbol: Option<Symbol>,
     pub suggestions: Cell<usize>,
 }
 
@@ -49,6 +52,8 @@ impl Context {
             target_index: FxHashMap::default(),
             cases: FxHashMap::default(),
             demands_everything: false,
+            calls_setjmp: false,
+            gnu_inline_symbol: None,
             suggestions: Cell::new(0),
         }
     }
@@ -68,16 +73,18 @@ impl<'u> Lowerer<'u> {
         let name = declarator.name;
         let declared = self.base_type(specifiers, name.span).and_then(|base| {
             let ty = self.declared_type(base, specifiers, declarator)?;
-            Ok((self.declare_global(ty, specifiers, declarator)?, ty))
+            Ok((self.declare_global(ty, specifiers, declarator, Site::Definition)?, ty))
         });
         let (index, ty) = match declared {
+            Ok((index, _)) if self.is_superseded(index, specifiers) => {
+                return self.globals[index].prototypes.push((declarator, clauses));
+            }
             Ok((index, ty)) => (index, Ok(ty)),
             Err(problem) => {
                 self.fail_declaration(name.symbol, &problem);
+                self.refuse_symbol(specifiers, declarator, &problem);
                 let index = self.global_named(name.symbol, Type::VOID, name.span);
-                let is_constructor = attributes(specifiers, declarator).any(|it| matches!(it, Attribute::Constructor));
-                self.globals[index].is_static |= specifiers.storage == Storage::Static && !is_constructor;
-                self.globals[index].is_external |= !specifiers.is_inline;
+                self.note_linkage(index, specifiers, declarator, Site::Definition);
                 (index, Err(problem))
             }
         };
@@ -88,9 +95,10 @@ impl<'u> Lowerer<'u> {
         global.definition = Some(definition);
         global.prototypes.push((declarator, clauses));
         let symbol = global.symbol;
+        let gnu_inline_symbol = (global.linking.is_gnu_inline && global.is_inline_only()).then_some(symbol);
 
         self.code = Code::default();
-        self.context = Context { is_static: false, ..Context::of(name.symbol) };
+        self.context = Context { is_static: false, gnu_inline_symbol, ..Context::of(name.symbol) };
         let parameter_count =
             ty.as_ref().ok().and_then(|&ty| self.types.function(ty)?.parameters.as_ref().map(Vec::len));
         let parameters = &parameters(declarator)[..parameter_count.unwrap_or(parameters(declarator).len())];
@@ -101,9 +109,18 @@ impl<'u> Lowerer<'u> {
         let Code { insts: body, spans, register_count, slots, allowed, allow_spans, .. } =
             std::mem::take(&mut self.code);
         let parameter_names = parameters.iter().map(|parameter| parameter.declarator.name.symbol).collect();
-        let linkage = Linkage::Local;
-        let function =
-            Function { name: symbol, linkage, signature, parameter_names, register_count, slots, body, allowed };
+        let (linkage, calls_setjmp) = (Linkage::Local, self.context.calls_setjmp);
+        let function = Function {
+            name: symbol,
+            linkage,
+            signature,
+            parameter_names,
+            register_count,
+            slots,
+            body,
+            allowed,
+            calls_setjmp,
+        };
         self.add_item(Item {
             definition: Definition::Function(Arc::new(function)),
             name_span: name.span,

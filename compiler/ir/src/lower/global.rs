@@ -1,6 +1,4 @@
-//! File scope, linkage, and everything else that has static storage.
-
-use std::sync::Arc;
+//! File scope, and everything else that has static storage.
 
 use hdd_syntax::ast::{self, Attribute, Declaration, Declarator, FunctionDefinition, Initializer, Rank};
 use hdd_syntax::ast::{Specifiers, Storage};
@@ -8,11 +6,15 @@ use hdd_syntax::contract::Clause;
 use hdd_syntax::{Fault, Problem, Span, Symbol};
 
 use super::function::Context;
+use super::linkage::{Linking, Site};
 use super::place::Place;
 use super::type_name::attributes;
 use super::types::{Kind, Length, Type};
 use super::{Item, Lowered, Lowerer, Meaning, type_error, unsupported};
-use crate::cfg::{Data, Definition, Linkage};
+use crate::cfg::{Data, Linkage};
+
+/// gcc too knows these by their names, whatever underscores come first.
+const RETURNING_TWICE: [&str; 5] = ["getcontext", "savectx", "setjmp", "sigsetjmp", "vfork"];
 
 /// A function or a static object, with all that its declarations have said so far.
 pub(super) struct Global<'u> {
@@ -21,31 +23,19 @@ pub(super) struct Global<'u> {
     pub symbol: Symbol,
     pub ty: Type,
     pub span: Span,
-    align: u32,
+    /// What its attributes ask for.
+    pub align: Option<u32>,
     pub is_static: bool,
-    /// Whether some declaration is more than `inline`.
-    pub is_external: bool,
-    is_weak: bool,
-    is_hidden: bool,
+    pub linking: Linking,
     /// Declared only by being called.
     pub is_implicit: bool,
     /// It is all zeros unless a definition comes.
     is_tentative: bool,
     pub never_returns: bool,
+    pub returns_twice: bool,
     pub definition: Option<&'u FunctionDefinition>,
     /// Each declaration of a function at file scope, with the clauses above it.
     pub prototypes: Vec<(&'u Declarator, &'u [Clause])>,
-}
-
-impl Global<'_> {
-    pub fn linkage(&self) -> Linkage {
-        match self {
-            Global { is_static: true, .. } | Global { is_external: false, .. } => Linkage::Local,
-            Global { is_weak: true, .. } => Linkage::Weak,
-            Global { is_hidden: true, .. } => Linkage::Hidden,
-            _ => Linkage::Global,
-        }
-    }
 }
 
 pub(super) fn element_type(unit_size: u8) -> Type {
@@ -57,7 +47,8 @@ pub(super) fn element_type(unit_size: u8) -> Type {
 }
 
 impl<'u> Lowerer<'u> {
-    pub(super) fn item(&mut self, item: &'u ast::Item) {
+    pub(super) fn item(&mut self, item: &'u ast::Item, start: usize) {
+        self.linker.pragma_visibility = self.unit.pragmas.visibility_at(start);
         match item {
             ast::Item::Function(definition, clauses) => self.function(definition, clauses),
             ast::Item::Declaration(declaration, clauses) => self.file_declaration(declaration, clauses),
@@ -67,7 +58,7 @@ impl<'u> Lowerer<'u> {
             }
             &ast::Item::Assembly(span) => {
                 let name = Symbol::new("asm.block");
-                self.add_invalid_data(name, Linkage::Global, span, &unsupported(span, "assembly at file scope"));
+                self.add_invalid_data(name, span, &unsupported(span, "assembly at file scope"));
             }
         }
     }
@@ -94,7 +85,7 @@ impl<'u> Lowerer<'u> {
                 if specifiers.storage == Storage::Typedef {
                     return self.typedef(ty, specifiers, declarator);
                 }
-                let index = self.declare_global(ty, specifiers, declarator)?;
+                let index = self.declare_global(ty, specifiers, declarator, Site::File)?;
                 if self.types.function(ty).is_some() {
                     self.globals[index].prototypes.push((declarator, clauses));
                 } else if initializer.is_some() || specifiers.storage != Storage::Extern {
@@ -104,10 +95,14 @@ impl<'u> Lowerer<'u> {
             });
             if let Err(problem) = declared {
                 self.fail_declaration(name.symbol, &problem);
+                self.refuse_symbol(specifiers, declarator, &problem);
                 let is_function = matches!(declarator.derivations.last(), Some(ast::Derivation::Function { .. }));
-                let is_alias = attributes(specifiers, declarator).any(|it| matches!(it, Attribute::Unsupported(_)));
-                if specifiers.storage == Storage::Default && (!is_function || is_alias) {
-                    self.add_invalid_data(name.symbol, Linkage::Global, name.span, &problem);
+                let has = |test: fn(&Attribute) -> bool| attributes(specifiers, declarator).any(test);
+                let is_object = !is_function && specifiers.storage != Storage::Typedef;
+                let is_definition = has(|it| matches!(it, Attribute::Alias))
+                    || (is_object && (specifiers.storage != Storage::Extern || initializer.is_some()));
+                if is_definition && (specifiers.storage != Storage::Static || has(|it| matches!(it, Attribute::Used))) {
+                    self.add_invalid_data(name.symbol, name.span, &problem);
                 }
             }
         }
@@ -127,8 +122,10 @@ impl<'u> Lowerer<'u> {
         ty: Type,
         specifiers: &Specifiers,
         declarator: &Declarator,
+        site: Site,
     ) -> Lowered<usize> {
         let name = declarator.name;
+        self.check_symbol_is_supported(specifiers, declarator)?;
         let index = self.global_named(name.symbol, ty, name.span);
         let earlier = &self.globals[index];
         if !earlier.is_implicit && !self.types.are_compatible(earlier.ty, ty) {
@@ -138,28 +135,31 @@ impl<'u> Lowerer<'u> {
             Some(function) => function.parameters.is_none() && !earlier.is_implicit,
             None => matches!(self.types.kind(ty), Kind::Array(_, Length::Unknown)),
         };
-        let align = self.alignment(attributes(specifiers, declarator))?;
         let global = &mut self.globals[index];
         if !says_less {
             global.ty = ty;
         }
-        global.align = global.align.max(align.unwrap_or(1));
         global.is_implicit = false;
-        global.is_static |= specifiers.storage == Storage::Static;
-        global.is_external |= !specifiers.is_inline || specifiers.storage == Storage::Extern;
+        self.note_linkage(index, specifiers, declarator, site);
+        self.note_attributes(index, specifiers, declarator)?;
+        self.names.bind(name.symbol, Meaning::Global(index));
+        Ok(index)
+    }
+
+    fn note_attributes(&mut self, index: usize, specifiers: &Specifiers, declarator: &Declarator) -> Lowered<()> {
+        let align = self.alignment(attributes(specifiers, declarator))?;
+        self.globals[index].align = self.globals[index].align.max(align);
         for attribute in attributes(specifiers, declarator) {
             match attribute {
-                Attribute::NoReturn => global.never_returns = true,
-                Attribute::Weak => global.is_weak = true,
-                Attribute::Hidden => global.is_hidden = true,
-                &Attribute::LinkName(symbol) if !self.module.index.contains_key(&global.symbol) => {
-                    global.symbol = symbol
+                Attribute::NoReturn => self.globals[index].never_returns = true,
+                Attribute::ReturnsTwice => self.globals[index].returns_twice = true,
+                Attribute::Constructor { is_destructor, priority } => {
+                    self.note_constructor(index, *is_destructor, priority.as_ref())?
                 }
                 _ => {}
             }
         }
-        self.names.bind(name.symbol, Meaning::Global(index));
-        Ok(index)
+        Ok(())
     }
 
     pub(super) fn global_named(&mut self, name: Symbol, ty: Type, span: Span) -> usize {
@@ -170,17 +170,16 @@ impl<'u> Lowerer<'u> {
         self.global_index.insert(name, self.globals.len());
         self.globals.push(Global {
             name,
-            symbol: name,
+            symbol: self.linker.symbol_of(name),
             ty,
             span: span.shifted(self.code.base),
-            align: 1,
+            align: None,
             is_static: false,
-            is_external: false,
-            is_weak: false,
-            is_hidden: false,
+            linking: self.linker.linking_of(name),
             is_implicit: false,
             is_tentative: false,
             never_returns: false,
+            returns_twice: RETURNING_TWICE.contains(&name.as_str().trim_start_matches('_')),
             definition: None,
             prototypes: Vec::new(),
         });
@@ -189,11 +188,12 @@ impl<'u> Lowerer<'u> {
 
     pub(super) fn static_local(
         &mut self,
-        name: ast::Name,
         ty: Type,
-        align: Option<u32>,
+        specifiers: &Specifiers,
+        declarator: &Declarator,
         initializer: Option<&Initializer>,
     ) -> Lowered<()> {
+        let name = declarator.name;
         if self.types.varies(ty) {
             return Err(type_error(name.span, "the length of a static array must be a constant"));
         }
@@ -202,31 +202,33 @@ impl<'u> Lowerer<'u> {
             symbol = Symbol::new(&format!("{}.{}", self.literal_name(), name.symbol));
         }
         let index = self.add_global(symbol, ty, name.span);
-        self.globals[index].align = align.unwrap_or(1);
+        self.note_linkage(index, specifiers, declarator, Site::Block);
+        self.note_attributes(index, specifiers, declarator)?;
         self.names.bind(name.symbol, Meaning::Global(index));
         self.define_object(index, initializer, name.span)
     }
 
     fn define_object(&mut self, index: usize, initializer: Option<&Initializer>, span: Span) -> Lowered<()> {
+        self.types.check_is_supported(self.globals[index].ty, span)?;
         let global = &mut self.globals[index];
         global.is_tentative = true;
         let Some(initializer) = initializer else { return Ok(()) };
-        let (symbol, ty, align) = (global.symbol, global.ty, global.align);
+        let (symbol, ty) = (global.symbol, global.ty);
         if self.module.index.contains_key(&symbol) {
             return Err(type_error(span, format!("`{}` is defined twice", global.name)));
         }
         global.span = span.shifted(self.code.base);
-        self.globals[index].ty = self.add_data(symbol, ty, align, initializer, span);
+        self.globals[index].ty = self.add_data(symbol, ty, initializer, span);
         Ok(())
     }
 
     /// Returns the type, with the length that the initialiser gives an array.
-    fn add_data(&mut self, name: Symbol, ty: Type, align: u32, initializer: &Initializer, span: Span) -> Type {
+    fn add_data(&mut self, name: Symbol, ty: Type, initializer: &Initializer, span: Span) -> Type {
         let was_static = std::mem::replace(&mut self.context.is_static, true);
         let image = self.unevaluated(|it| it.image(ty, initializer, span));
         self.context.is_static = was_static;
         let ty = image.as_ref().map_or(ty, |image| image.ty);
-        let mut data = self.zeroed_data(name, ty, align);
+        let mut data = self.zeroed_data(name, ty);
         data.is_const = ty.qualifiers.is_const && !ty.qualifiers.is_volatile;
         match image {
             Ok(image) => (data.bytes, data.pointers) = (image.bytes, image.pointers),
@@ -236,19 +238,20 @@ impl<'u> Lowerer<'u> {
         ty
     }
 
-    fn zeroed_data(&self, name: Symbol, ty: Type, align: u32) -> Data {
+    pub(super) fn zeroed_data(&self, name: Symbol, ty: Type) -> Data {
         let size = self.types.size(ty).unwrap_or(0);
         // The ABI lets other compilers count on this.
         let least = if size >= 16 && matches!(self.types.kind(ty), Kind::Array(..)) { 16 } else { 1 };
-        let align = self.types.align(ty).max(align).max(least);
+        let align = self.types.align(ty).max(least);
         let (bytes, pointers) = (Vec::new(), Vec::new());
         Data { name, linkage: Linkage::Local, size, align, is_const: false, bytes, pointers, invalid: None }
     }
 
-    fn add_invalid_data(&mut self, name: Symbol, linkage: Linkage, span: Span, problem: &Problem) {
-        let data =
-            Data { linkage, invalid: Some(problem.clone().relocate(drop)), ..self.zeroed_data(name, Type::BYTE, 1) };
-        self.add_item(Item::data(data, span));
+    /// Stands for a definition that every whole build must emit, and so refuse.
+    pub(super) fn add_invalid_data(&mut self, name: Symbol, span: Span, problem: &Problem) {
+        let invalid = Some(problem.clone().relocate(drop));
+        let data = Data { linkage: Linkage::Global, invalid, ..self.zeroed_data(name, Type::BYTE) };
+        self.linker.invalid_definitions.push(Item::data(data, span));
     }
 
     /// The first definition of a name stands.
@@ -274,38 +277,33 @@ impl<'u> Lowerer<'u> {
         let length = Length::Fixed((bytes.len() / usize::from(unit_size)) as u64 + 1);
         let (name, ty) = (self.literal_name(), self.types.array_of(element_type(unit_size), length));
         let data =
-            Data { is_const: true, bytes: bytes.to_vec(), align: unit_size.into(), ..self.zeroed_data(name, ty, 1) };
+            Data { is_const: true, bytes: bytes.to_vec(), align: unit_size.into(), ..self.zeroed_data(name, ty) };
         self.add_item(Item::data(data, span.shifted(self.code.base)));
         Place::at(self.code.symbol_address(name, span), ty)
     }
 
     pub(super) fn static_literal(&mut self, ty: Type, initializer: &Initializer, span: Span) -> Place {
         let name = self.literal_name();
-        let ty = self.add_data(name, ty, 1, initializer, span);
+        let ty = self.add_data(name, ty, initializer, span);
         Place::at(self.code.symbol_address(name, span), ty)
     }
 
     /// Settles what a later declaration could still have changed.
     pub(super) fn finish_globals(&mut self) {
         for index in 0..self.globals.len() {
-            let Global { name, symbol, mut ty, span, align, is_tentative, .. } = self.globals[index];
+            let Global { name, symbol, mut ty, span, is_tentative, .. } = self.globals[index];
             if is_tentative && !self.module.index.contains_key(&symbol) {
                 if let Kind::Array(element, Length::Unknown) = self.types.kind(ty) {
                     ty = self.types.array_of(element, Length::Fixed(1));
                 }
-                let mut data = self.zeroed_data(symbol, ty, align);
+                let mut data = self.zeroed_data(symbol, ty);
                 if self.types.size(ty).is_none() {
                     data.invalid = Some(Problem::new(Fault::Type, (), format!("`{name}` is {}", self.types.noun(ty))));
                 }
+                self.globals[index].linking.attributes.is_tentative = true;
                 self.add_item(Item::data(data, span));
             }
-            let linkage = self.globals[index].linkage();
-            let unshared = "the module is not handed out yet";
-            match self.module.index.get(&symbol).map(|&item| &mut self.module.items[item].definition) {
-                Some(Definition::Function(function)) => Arc::get_mut(function).expect(unshared).linkage = linkage,
-                Some(Definition::Data(data)) => Arc::get_mut(data).expect(unshared).linkage = linkage,
-                None => {}
-            }
         }
+        self.finish_linkage();
     }
 }

@@ -5,8 +5,9 @@ use hdd_syntax::ast::{BaseType, Declaration, Declarator, Initializer, Name, Spec
 use hdd_syntax::{Span, Symbol, sym};
 
 use super::arithmetic::Value;
+use super::linkage::Site;
 use super::place::Place;
-use super::type_name::attributes;
+use super::type_name::{attributes, check_attributes};
 use super::types::{Kind, Length, Type};
 use super::{Lowered, Lowerer, Meaning, type_error, unsupported};
 use crate::cfg::{Inst, Operand};
@@ -18,8 +19,10 @@ impl Lowerer<'_> {
         let base = match (&specifiers.base, &declarators[..]) {
             (BaseType::OfInitializer, [(declarator, Some(Initializer::Expr(expr)))]) => {
                 return self.guarded(|it| {
+                    check_attributes(attributes(specifiers, declarator), at)?;
+                    let align = it.alignment(attributes(specifiers, declarator))?;
                     let value = it.value(expr, Width::W64)?;
-                    it.bind_local(declarator.name.symbol, value.ty.qualified(specifiers.qualifiers), None);
+                    it.bind_local(declarator.name.symbol, value.ty.qualified(specifiers.qualifiers), align);
                     let place = it.named_place(declarator.name.symbol, at)?;
                     let value = it.write(place, value, expr.span)?;
                     it.note_name(declarator.name.symbol, value, at);
@@ -66,13 +69,13 @@ impl Lowerer<'_> {
             return self.typedef(ty, specifiers, declarator);
         }
         if specifiers.storage == Storage::Extern || matches!(self.types.kind(ty), Kind::Function(_)) {
-            return self.declare_global(ty, specifiers, declarator).map(drop);
+            return self.declare_global(ty, specifiers, declarator, Site::Block).map(drop);
         }
         self.check_is_new(name)?;
-        let align = if is_plain { None } else { self.alignment(attributes(specifiers, declarator))? };
         if specifiers.storage == Storage::Static {
-            return self.static_local(name, ty, align, initializer);
+            return self.static_local(ty, specifiers, declarator, initializer);
         }
+        let align = if is_plain { None } else { self.alignment(attributes(specifiers, declarator))? };
         if !ty.is_integer() {
             if self.types.varies(ty) {
                 return self.variable_array(name, ty, align, initializer);
@@ -105,6 +108,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn check_is_object(&self, ty: Type, is_initialized: bool, at: Span) -> Lowered<()> {
+        self.types.check_is_supported(ty, at)?;
         let sized = match self.types.kind(ty) {
             Kind::Array(element, Length::Unknown) if is_initialized => element,
             _ => ty,

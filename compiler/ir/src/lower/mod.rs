@@ -8,6 +8,7 @@ mod arithmetic;
 mod builtin;
 mod call;
 mod choice;
+mod classify;
 mod code;
 mod constant;
 pub mod contract;
@@ -15,6 +16,7 @@ mod expression;
 mod function;
 mod global;
 mod initializer;
+mod linkage;
 mod local;
 mod outline;
 mod place;
@@ -35,6 +37,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::code::Code;
 use self::function::Context;
 use self::global::Global;
+use self::linkage::Linker;
+pub use self::linkage::{SymbolAttributes, is_zeroed_section};
 pub use self::outline::{FunctionOutline, Outline, Parameter, Reference};
 pub use self::reach::Reach;
 use self::scope::Scopes;
@@ -55,6 +59,8 @@ pub struct Module {
     /// In source order.
     pub items: Vec<Item>,
     pub index: FxHashMap<Symbol, usize>,
+    /// Only the symbols that have some.
+    pub symbols: FxHashMap<Symbol, SymbolAttributes>,
     /// The functions that are defined here and have a contract, in source order.
     pub entries: Vec<Entry>,
     /// Faults in declarations and contracts. Those in bodies are [`crate::cfg::Inst::Invalid`].
@@ -91,7 +97,7 @@ pub fn lower_unit(unit: &Unit, owners: &[Option<Symbol>]) -> Module {
 
 fn lower_with<'u>(unit: &'u Unit, read_clauses: impl FnOnce(&mut Lowerer<'u>)) -> Module {
     let mut lowerer = Lowerer::new(unit);
-    unit.items.iter().for_each(|item| lowerer.item(item));
+    unit.items.iter().zip(&unit.item_starts).for_each(|(item, &start)| lowerer.item(item, start));
     lowerer.finish_globals();
     read_clauses(&mut lowerer);
     lowerer.outline();
@@ -124,6 +130,7 @@ struct Lowerer<'u> {
     global_index: FxHashMap<Symbol, usize>,
     /// Known from the start, since a definition turns off the builtin of the same name.
     defined_functions: FxHashSet<Symbol>,
+    linker: Linker,
     /// What [`Meaning::Broken`] refers to.
     breakages: Vec<Problem>,
     /// At file scope, scratch space for constant expressions.
@@ -175,6 +182,7 @@ impl<'u> Lowerer<'u> {
             globals: Vec::new(),
             global_index: FxHashMap::default(),
             defined_functions: defined_functions.collect(),
+            linker: Linker::new(unit),
             breakages: Vec::new(),
             code: Code::default(),
             context: Context::of(hdd_syntax::sym::EMPTY),

@@ -37,11 +37,11 @@ impl Lowerer<'_> {
         match &expr.kind {
             ExprKind::Name(name) => self.named_place(*name, span),
             ExprKind::Unary(UnaryOp::Dereference, pointer) => {
-                let pointer = self.value(pointer, Width::W64)?;
+                let pointer = self.followed_pointer(pointer)?;
                 self.dereference(pointer, span)
             }
             ExprKind::Index(operands) => {
-                let (base, index) = (self.value(&operands[0], Width::W64)?, self.value(&operands[1], Width::W64)?);
+                let (base, index) = (self.followed_pointer(&operands[0])?, self.value(&operands[1], Width::W64)?);
                 self.element(base, index, span)
             }
             ExprKind::Member(object, name) => {
@@ -59,6 +59,15 @@ impl Lowerer<'_> {
                 Ok(Place { storage: Storage::Computed(value.operand, value.bits), ty: value.ty })
             }
         }
+    }
+
+    /// The operand of `*` or `[]`. An array or a function that is used so exists, even if it is weak.
+    fn followed_pointer(&mut self, base: &Expr) -> Lowered<Value> {
+        if !matches!(base.kind, ExprKind::Name(_) | ExprKind::Member(..)) {
+            return self.value(base, Width::W64);
+        }
+        let place = self.place(base)?;
+        self.read(place, base.span)
     }
 
     pub(super) fn named_place(&mut self, name: Symbol, span: Span) -> Lowered<Place> {
@@ -119,6 +128,9 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn no_member(&self, ty: Type, name: Symbol, span: Span) -> Box<Problem> {
+        if let Err(refusal) = self.types.check_is_supported(ty, span) {
+            return refusal;
+        }
         let help = match self.types.record(ty) {
             Some(record) => did_you_mean(name.as_str(), record.fields.iter().map(|field| field.name.as_str())),
             None => self.types.pointee(ty).map(|_| format!("did you mean `->{name}`?")),
@@ -148,6 +160,7 @@ impl Lowerer<'_> {
             }
             Kind::Void => Ok(Value::VOID),
             Kind::Opaque(what, _) => Err(unsupported(span, what)),
+            Kind::Record(_) => self.types.check_is_supported(ty, span).map(|()| Value::whole(address, ty)),
             _ => Ok(Value::whole(address, self.types.decayed(ty))),
         }
     }

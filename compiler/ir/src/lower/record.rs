@@ -1,10 +1,11 @@
 //! Enums, and the layout of structs and unions as gcc does it for System V.
 
 use hdd_masking::Width;
-use hdd_syntax::ast::{self, BaseType, Declarator, Expr, Specifiers};
-use hdd_syntax::{Span, sym};
+use hdd_syntax::ast::{self, Attribute, BaseType, Declarator, Expr, Specifiers};
+use hdd_syntax::{Fault, Span, sym};
 
-use super::type_name::{attributes, is_packed};
+use super::classify::Classes;
+use super::type_name::{attributes, check_attributes, is_packed};
 use super::types::{BitField, Field, Kind, Length, Record, Type};
 use super::{Lowered, Lowerer, Meaning, OBJECT_BYTES, limit_error, type_error, unsupported};
 
@@ -31,13 +32,25 @@ impl Lowerer<'_> {
             return Err(type_error(syntax.span, "this tag belongs to an enum"));
         }
         let Some(declarations) = &syntax.members else { return Ok(ty) };
+        match self.define_record(ty, syntax, declarations) {
+            Err(problem) if problem.fault == Fault::Unsupported => self.types.refuse(ty, &problem),
+            defined => defined?,
+        }
+        Ok(ty)
+    }
 
+    fn define_record(&mut self, ty: Type, syntax: &ast::Record, declarations: &[ast::Member]) -> Lowered<()> {
         let mut members = Vec::new();
         for ast::Member { specifiers, declarators } in declarations {
             let base = self.base_type(specifiers, syntax.span)?;
             for (declarator, bit_count) in declarators {
                 members.extend(self.member(base, specifiers, declarator, bit_count.as_ref())?);
             }
+        }
+        check_layout_is_supported(syntax, &members)?;
+        for assertion in &syntax.assertions {
+            self.static_assert(assertion)
+                .or_else(|it| if it.fault == Fault::Unsupported { Ok(()) } else { Err(it) })?;
         }
         let asked_align = self.alignment(syntax.attributes.iter())?;
         let record = self.lay_out(syntax, members, asked_align.unwrap_or(1));
@@ -48,7 +61,7 @@ impl Lowerer<'_> {
             return Err(limit_error(syntax.span, format!("this type is larger than {OBJECT_BYTES} bytes")));
         }
         self.types.complete(ty, record);
-        Ok(ty)
+        Ok(())
     }
 
     fn member(
@@ -64,6 +77,7 @@ impl Lowerer<'_> {
             return Ok(None);
         }
         let ty = self.declared_type(base, specifiers, declarator)?;
+        self.types.check_is_supported(ty, span)?;
         let size = match (self.types.size(ty), self.types.kind(ty)) {
             (Some(size), _) => size,
             _ if self.types.varies(ty) => return Err(unsupported(span, "members of variable length")),
@@ -87,11 +101,11 @@ impl Lowerer<'_> {
     }
 
     fn lay_out(&self, syntax: &ast::Record, members: Vec<Member>, align: u32) -> Record {
-        let mut record = Record { is_union: syntax.is_union, align, natural_align: 1, ..Record::default() };
+        let mut record = Record { is_union: syntax.is_union, align, is_empty: true, ..Record::default() };
         let (mut next_bit, mut end_bit) = (0u64, 0);
         for Member { mut field, size, bit_count, is_packed: is_member_packed, asked_align } in members {
             let is_packed = is_member_packed || is_packed(&syntax.attributes);
-            let capped = |align: u32| align.min(syntax.pack.unwrap_or(u32::MAX));
+            let capped = |align: u32| align.min(syntax.pragmas.pack.unwrap_or(u32::MAX));
             let own_align = self.types.align(field.ty);
             let align = capped(if is_packed { 1 } else { own_align }.max(asked_align.unwrap_or(1)));
             let in_bits = |align: u32| 8 * u64::from(align);
@@ -102,25 +116,22 @@ impl Lowerer<'_> {
                 Some(count) => {
                     let start = asked_align.map_or(next_bit, |it| next_bit.next_multiple_of(in_bits(capped(it))));
                     let straddles = start % in_bits(own_align) + count > 8 * size;
-                    let moves = straddles && !is_packed && syntax.pack.is_none();
+                    let moves = straddles && !is_packed && syntax.pragmas.pack.is_none();
                     if moves { start.next_multiple_of(in_bits(own_align)) } else { start }
                 }
             };
             next_bit = start + bit_count.map_or(8 * size, u64::from);
             end_bit = end_bit.max(next_bit);
-            if bit_count.map_or(size, u64::from) > 0 {
-                let inner = self.types.record(self.types.innermost(field.ty));
-                let padding = inner.map_or(0, |inner| inner.size - inner.used_bytes);
-                record.used_bytes = record.used_bytes.max(next_bit.div_ceil(8) - padding);
-            }
+            field.offset = start / 8;
+            field.bits = bit_count.map(|count| BitField { start: (start % 8) as u32, count });
+            record.classes = record.classes.merge(Classes::of_field(&self.types, field, syntax.is_union, is_packed));
             if bit_count.is_some() && field.name == sym::EMPTY {
                 continue;
             }
-            field.offset = start / 8;
-            field.bits = bit_count.map(|count| BitField { start: (start % 8) as u32, count });
             // Under `#pragma pack`, even a packed bit-field aligns its struct.
-            let is_aligning = bit_count.is_some() && syntax.pack.is_some();
+            let is_aligning = bit_count.is_some() && syntax.pragmas.pack.is_some();
             record.align = record.align.max(if is_aligning { align.max(capped(own_align)) } else { align });
+            record.field_aligns.push(align);
             self.add_field(&mut record, field);
         }
         record.size = end_bit.div_ceil(8).next_multiple_of(record.align.into());
@@ -130,13 +141,8 @@ impl Lowerer<'_> {
     fn add_field(&self, record: &mut Record, field: Field) {
         let element = self.types.innermost(field.ty).unqualified();
         let inner = self.types.record(element);
-        if field.bits.is_none() {
-            let natural_align = inner.as_ref().map_or(self.types.align(element), |inner| inner.natural_align);
-            record.natural_align = record.natural_align.max(natural_align);
-            record.is_misaligned |= !field.offset.is_multiple_of(natural_align.into());
-        }
+        record.is_empty &= self.types.size(field.ty).unwrap_or(0) == 0 || inner.as_ref().is_some_and(|it| it.is_empty);
         if let Some(inner) = inner {
-            record.is_misaligned |= inner.is_misaligned;
             record.opaque = record.opaque.or(inner.opaque);
         } else if let Kind::Opaque(what, _) = self.types.kind(element) {
             record.opaque = record.opaque.or(Some(what));
@@ -148,6 +154,9 @@ impl Lowerer<'_> {
     pub(super) fn enum_type(&mut self, syntax: &ast::Enum) -> Lowered<Type> {
         let Some(enumerators) = &syntax.enumerators else {
             let known = syntax.tag.and_then(|tag| self.tags.get(tag.symbol));
+            if let Some((ty, tag)) = known.zip(syntax.tag) {
+                self.types.check_is_supported(ty, tag.span)?;
+            }
             return Ok(known.filter(|ty| ty.is_integer()).unwrap_or(Type::UNSIGNED));
         };
         let (mut next, mut least, mut most) = (0, 0, 0);
@@ -164,11 +173,32 @@ impl Lowerer<'_> {
         for (name, number) in large {
             self.names.bind(name, Meaning::Constant(number as u64 & ty.width().mask(), ty));
         }
+        let supported = check_attributes(syntax.attributes.iter(), syntax.tag.map_or(at, |tag| tag.span));
         if let Some(tag) = syntax.tag {
-            self.tags.bind(tag.symbol, ty);
+            let meaning = if supported.is_ok() { ty } else { self.types.add_record() };
+            supported.as_ref().err().into_iter().for_each(|problem| self.types.refuse(meaning, problem));
+            self.tags.bind(tag.symbol, meaning);
         }
-        Ok(ty)
+        supported.map(|()| ty)
     }
+}
+
+fn check_layout_is_supported(syntax: &ast::Record, members: &[Member]) -> Lowered<()> {
+    let ast::RecordPragmas { mut is_big_endian, mut is_microsoft, .. } = syntax.pragmas;
+    for attribute in syntax.attributes.iter() {
+        match *attribute {
+            Attribute::ByteOrder { is_big_endian: is_asked } => is_big_endian = is_asked,
+            Attribute::MicrosoftBitFields => is_microsoft = true,
+            _ => {}
+        }
+    }
+    if is_big_endian {
+        return Err(unsupported(syntax.span, "other byte orders"));
+    }
+    if is_microsoft && members.iter().any(|member| member.bit_count.is_some()) {
+        return Err(unsupported(syntax.span, "the bit-fields of `ms_struct`"));
+    }
+    check_attributes(syntax.attributes.iter(), syntax.span)
 }
 
 fn holding(least: i128, most: i128, is_packed: bool, at: Span) -> Lowered<Type> {

@@ -1,7 +1,8 @@
 //! Specifiers and declarators to types.
 
 use hdd_masking::Width;
-use hdd_syntax::ast::{self, Attribute, Attributes, BaseType, Declarator, Derivation, Expr, Specifiers, TypeName};
+use hdd_syntax::ast::{self, Attribute, Attributes, BaseType, Declarator, Derivation, Expr, ExprKind};
+use hdd_syntax::ast::{Specifiers, TypeName};
 use hdd_syntax::{Span, sym};
 
 use super::types::{FunctionType, Kind, Length, Type};
@@ -21,10 +22,24 @@ pub(super) fn is_packed(attributes: &Attributes) -> bool {
     attributes.iter().any(|attribute| matches!(attribute, Attribute::Packed))
 }
 
+/// Fails if one of the attributes asks for what hdd lacks.
+pub(super) fn check_attributes<'a>(attributes: impl Iterator<Item = &'a Attribute>, at: Span) -> Lowered<()> {
+    for attribute in attributes {
+        match attribute {
+            Attribute::Unsupported(what) => return Err(unsupported(at, what)),
+            Attribute::Alias => return Err(unsupported(at, "symbol aliases")),
+            Attribute::ByteOrder { is_big_endian: true } => return Err(unsupported(at, "other byte orders")),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
 impl Lowerer<'_> {
-    pub(super) fn type_name(&mut self, name: &TypeName) -> Lowered<Type> {
-        let base = self.base_type(&name.specifiers, name.declarator.name.span)?;
-        self.declared_type(base, &name.specifiers, &name.declarator)
+    pub(super) fn type_name(&mut self, TypeName { specifiers, declarator }: &TypeName) -> Lowered<Type> {
+        let base = self.base_type(specifiers, declarator.name.span)?;
+        let ty = self.declared_type(base, specifiers, declarator)?;
+        Ok(self.alignment(attributes(specifiers, declarator))?.map_or(ty, |align| ty.aligned(align)))
     }
 
     #[inline]
@@ -63,14 +78,21 @@ impl Lowerer<'_> {
         declarator: &Declarator,
     ) -> Lowered<Type> {
         let at = declarator.name.span;
-        for attribute in attributes(specifiers, declarator) {
-            match attribute {
-                Attribute::Unsupported(what) => return Err(unsupported(at, what)),
-                Attribute::Constructor => return Err(unsupported(at, "constructors and destructors")),
-                _ => {}
+        check_attributes(attributes(specifiers, declarator), at)?;
+        let mut pointer_align = None;
+        for attribute in declarator.attributes.iter() {
+            if let Attribute::AlignedPointer(align) = attribute {
+                pointer_align = self.asked_alignment(align.as_ref())?;
             }
         }
-        declarator.derivations.iter().try_fold(base, |ty, derivation| self.derive(ty, derivation, at))
+        let is_pointer = |derivation: &&Derivation| matches!(derivation, Derivation::Pointer(_));
+        if pointer_align.is_some() && declarator.derivations.iter().filter(is_pointer).count() > 1 {
+            return Err(unsupported(at, "`aligned` after one of several `*`"));
+        }
+        declarator.derivations.iter().try_fold(base, |ty, derivation| {
+            let ty = self.derive(ty, derivation, at)?;
+            Ok(pointer_align.filter(|_| is_pointer(&derivation)).map_or(ty, |align| ty.aligned(align)))
+        })
     }
 
     fn derive(&mut self, ty: Type, derivation: &Derivation, at: Span) -> Lowered<Type> {
@@ -98,6 +120,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn array_type(&mut self, element: Type, length: Length, at: Span) -> Lowered<Type> {
+        self.types.check_is_supported(element, at)?;
         if self.types.size(self.types.innermost(element)).is_none() {
             return Err(type_error(at, format!("an array cannot hold {}", self.types.noun(element))));
         }
@@ -145,6 +168,7 @@ impl Lowerer<'_> {
         let (declared, qualifiers) = match derivations {
             // No instruction needs the outermost length.
             [inner @ .., outermost @ Derivation::Array(_, qualifiers)] => {
+                check_attributes(attributes(&parameter.specifiers, &parameter.declarator), at)?;
                 let base = self.base_type(&parameter.specifiers, at)?;
                 let element = inner.iter().try_fold(base, |ty, derivation| self.derive(ty, derivation, at))?;
                 (self.unevaluated(|it| it.derive(element, outermost, at))?, *qualifiers)
@@ -162,18 +186,50 @@ impl Lowerer<'_> {
     pub(super) fn alignment<'a>(&mut self, attributes: impl Iterator<Item = &'a Attribute>) -> Lowered<Option<u32>> {
         let mut strictest = None;
         for attribute in attributes {
-            let align = match attribute {
-                Attribute::Aligned(None) => 16,
-                Attribute::Aligned(Some(expr)) => match self.constant(expr)? {
-                    0 => continue,
-                    align @ 1..=LARGEST_ALIGNMENT if align.count_ones() == 1 => align as u32,
-                    _ => return Err(type_error(expr.span, "an alignment must be a power of two, 2^28 at most")),
-                },
-                _ => continue,
-            };
-            strictest = strictest.max(Some(align));
+            if let Attribute::Aligned(align) = attribute {
+                strictest = strictest.max(self.asked_alignment(align.as_ref())?);
+            }
         }
         Ok(strictest)
+    }
+
+    fn asked_alignment(&mut self, argument: Option<&Expr>) -> Lowered<Option<u32>> {
+        let Some(expr) = argument else { return Ok(Some(16)) };
+        match self.constant(expr)? {
+            0 => Ok(None),
+            align @ 1..=LARGEST_ALIGNMENT if align.count_ones() == 1 => Ok(Some(align as u32)),
+            _ => Err(type_error(expr.span, "an alignment must be a power of two, 2^28 at most")),
+        }
+    }
+
+    /// `_Alignof`. Of a variable or a member, it is what the declaration asked for.
+    pub(super) fn align_of(&mut self, name: &TypeName) -> Lowered<u32> {
+        let ty = self.type_name(name)?;
+        self.types.check_is_supported(ty, name.declarator.name.span)?;
+        let declared = match &name.specifiers.base {
+            BaseType::OfExpr(expr) if name.declarator.name.span == expr.span => self.declared_alignment(expr)?,
+            _ => None,
+        };
+        Ok(declared.unwrap_or(self.types.align(ty)))
+    }
+
+    fn declared_alignment(&mut self, expr: &Expr) -> Lowered<Option<u32>> {
+        Ok(match &expr.kind {
+            ExprKind::Name(name) => match self.names.get(*name) {
+                Some(Meaning::Global(index)) => self.globals[index].align,
+                Some(Meaning::Slot(slot, _)) => Some(self.code.slots[slot as usize].align),
+                _ => None,
+            },
+            ExprKind::Member(object, member) => {
+                let whole = self.type_of(object)?;
+                let path = self.types.member_path(whole, *member).unwrap_or_default();
+                let (_, align) = path.into_iter().fold((whole, None), |(outer, _), (index, field)| {
+                    (field.ty, self.types.record(outer).map(|record| record.field_aligns[index]))
+                });
+                align
+            }
+            _ => None,
+        })
     }
 
     pub(super) fn typedef(&mut self, ty: Type, specifiers: &Specifiers, declarator: &Declarator) -> Lowered<()> {

@@ -3,10 +3,11 @@
 use std::rc::Rc;
 
 use hdd_masking::Width;
-use hdd_syntax::Symbol;
-use hdd_syntax::ast::{Integer, Qualifiers, Rank};
+use hdd_syntax::ast::{COMPLEX_NUMBERS, Integer, Qualifiers, Rank};
+use hdd_syntax::{Problem, Span, Symbol};
 use rustc_hash::FxHashMap;
 
+use super::classify::Classes;
 use crate::cfg::Reg;
 
 const RANKS: [Rank; 7] = [Rank::Bool, Rank::PlainChar, Rank::Char, Rank::Short, Rank::Int, Rank::Long, Rank::LongLong];
@@ -144,11 +145,11 @@ pub(super) struct Record {
     pub fields: Vec<Field>,
     pub size: u64,
     pub align: u32,
-    /// The largest size of a scalar in it.
-    pub natural_align: u32,
-    pub is_misaligned: bool,
-    /// Where its last member ends, padding aside.
-    pub used_bytes: u64,
+    /// The alignment of each field.
+    pub field_aligns: Vec<u32>,
+    pub classes: Classes,
+    /// Whether it holds nothing but unnamed bit-fields and padding.
+    pub is_empty: bool,
     pub has_volatile: bool,
     /// The first thing in it that cannot be computed with.
     pub opaque: Option<&'static str>,
@@ -182,13 +183,21 @@ pub(super) struct Types {
     functions: Vec<Rc<FunctionType>>,
     /// `None` while incomplete.
     records: Vec<Option<Rc<Record>>>,
+    /// The records that stay incomplete because of something unsupported, and the message that says so.
+    refusals: FxHashMap<u32, Problem<()>>,
 }
 
 impl Types {
     pub fn new() -> Types {
         let integers = RANKS.into_iter().flat_map(|rank| [false, true].map(|signed| Integer { rank, signed }));
         let kinds = integers.map(Kind::Integer).chain([Kind::Void]).collect();
-        Types { kinds, ids: FxHashMap::default(), functions: Vec::new(), records: Vec::new() }
+        Types {
+            kinds,
+            ids: FxHashMap::default(),
+            functions: Vec::new(),
+            records: Vec::new(),
+            refusals: FxHashMap::default(),
+        }
     }
 
     pub fn intern(&mut self, kind: Kind) -> Type {
@@ -228,6 +237,15 @@ impl Types {
         if let Kind::Record(index) = self.kind(ty) {
             self.records[index] = Some(Rc::new(record));
         }
+    }
+
+    pub fn refuse(&mut self, ty: Type, problem: &Problem) {
+        self.refusals.insert(ty.id, problem.clone().relocate(drop));
+    }
+
+    /// Fails for a record that hdd cannot lay out. Pointers to one still work.
+    pub fn check_is_supported(&self, ty: Type, at: Span) -> super::Lowered<()> {
+        self.refusals.get(&ty.id).map_or(Ok(()), |problem| Err(Box::new(problem.clone().relocate(|()| at))))
     }
 
     pub fn kind(&self, ty: Type) -> Kind {
@@ -290,6 +308,7 @@ impl Types {
             _ if ty.alignment > 0 => 1 << (ty.alignment - 1),
             Kind::Array(element, _) => self.align(element),
             Kind::Record(_) => self.record(ty).map_or(1, |record| record.align),
+            Kind::Opaque(COMPLEX_NUMBERS, size) => u32::from(size / 2),
             _ => self.size(ty).map_or(1, |size| size.min(16) as u32),
         }
     }

@@ -47,7 +47,7 @@ fn each_fault_has_its_kind_and_place() {
             "Unsupported at __builtin_va_start(v, n)",
         ),
         ("#include <immintrin.h>\nvoid f(void) { __m128i v; }", "Unsupported at __m128i: hdd does not support vector"),
-        ("__attribute__((constructor)) static void f(void) {}", "Unsupported at f"),
+        ("__attribute__((naked)) static void f(void) {}", "Unsupported at f"),
         ("__asm__(\"nop\");", "Unsupported at __asm__"),
         ("void f(const int *p) { *p = 1; }", "Type at *p: this is `const`"),
         ("void f(int a[2][2]) { a[0] = 0; }", "Type at a[0]: this cannot be assigned to"),

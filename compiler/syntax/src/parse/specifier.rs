@@ -1,5 +1,7 @@
 //! What comes before a declarator: storage class, base type, qualifiers and attributes.
 
+mod attribute;
+
 use super::{Parsed, Parser};
 use crate::ast::*;
 use crate::token::{Kind, PACK_SHIFT, Token};
@@ -23,8 +25,9 @@ impl Keywords {
     fn base_type(&self) -> Option<BaseType> {
         let integer =
             |rank| Some(BaseType::Integer(Integer { rank, signed: self.signed.unwrap_or(rank != Rank::Bool) }));
-        let float = |size: u8| Some(BaseType::Opaque("floating point", size << u8::from(self.is_complex)));
+        let float = |size| Some(BaseType::Opaque("floating point", size));
         match (self.noun.unwrap_or(sym::INT), self.longs, self.is_short) {
+            _ if self.is_complex => self.complex_type(),
             (sym::VOID, 0, false) => Some(BaseType::Void),
             (sym::BOOL, 0, false) => integer(Rank::Bool),
             (sym::CHAR, 0, false) if self.signed.is_none() => integer(Rank::PlainChar),
@@ -39,6 +42,17 @@ impl Keywords {
             (sym::DOUBLE, 1, false) => float(16),
             _ => None,
         }
+    }
+
+    fn complex_type(&self) -> Option<BaseType> {
+        let part = Keywords { is_complex: false, ..*self };
+        let size = match part.base_type()? {
+            _ if part.is_empty() => 8,
+            BaseType::Opaque(_, size) => size,
+            BaseType::Integer(Integer { rank, .. }) => [1, 1, 1, 2, 4, 8, 8][rank as usize],
+            _ => return None,
+        };
+        Some(BaseType::Opaque(COMPLEX_NUMBERS, 2 * size))
     }
 }
 
@@ -82,7 +96,8 @@ impl Parser<'_> {
                 sym::TYPEDEF => storage = Storage::Typedef,
                 sym::STATIC => storage = Storage::Static,
                 sym::EXTERN => storage = Storage::Extern,
-                sym::AUTO | sym::REGISTER => {}
+                sym::AUTO => {}
+                sym::REGISTER => attributes.push(Attribute::Register),
                 sym::INLINE => is_inline = true,
                 sym::NORETURN => attributes.push(Attribute::NoReturn),
                 sym::THREAD_LOCAL => attributes.push(Attribute::Unsupported("thread-local storage")),
@@ -125,6 +140,7 @@ impl Parser<'_> {
 
     #[inline]
     pub(super) fn qualifiers(&mut self, qualifiers: &mut Qualifiers, attributes: &mut Attributes) -> Parsed<()> {
+        let start = self.at;
         loop {
             match self.peek().symbol {
                 sym::CONST => qualifiers.is_const = true,
@@ -132,6 +148,10 @@ impl Parser<'_> {
                 sym::RESTRICT => qualifiers.is_restrict = true,
                 sym::EXTENSION => {}
                 sym::ATOMIC => attributes.push(Attribute::Unsupported("atomics")),
+                sym::ATTRIBUTE if self.tokens[start.saturating_sub(1)].symbol == sym::STAR => {
+                    self.pointer_attributes(attributes)?;
+                    continue;
+                }
                 sym::ATTRIBUTE => {
                     self.attributes(attributes)?;
                     continue;
@@ -142,36 +162,16 @@ impl Parser<'_> {
         }
     }
 
-    /// attributes = ("__attribute__" "((" (word arguments?)? ("," ...)* "))")*
-    pub(super) fn attributes(&mut self, attributes: &mut Attributes) -> Parsed<()> {
-        while self.eat(sym::ATTRIBUTE) {
-            self.expect(sym::LPAREN)?;
-            self.expect(sym::LPAREN)?;
-            while self.peek().kind == Kind::Word || self.is(sym::COMMA) {
-                match self.bump().symbol.as_str().trim_matches('_') {
-                    "aligned" if self.is(sym::LPAREN) => attributes.push(Attribute::Aligned(Some(self.alignment()?))),
-                    "aligned" => attributes.push(Attribute::Aligned(None)),
-                    "packed" => attributes.push(Attribute::Packed),
-                    "noreturn" => attributes.push(Attribute::NoReturn),
-                    "weak" => attributes.push(Attribute::Weak),
-                    "visibility" if self.peek_ahead(1).symbol.as_str() == "\"hidden\"" => {
-                        attributes.push(Attribute::Hidden)
-                    }
-                    "vector_size" | "ext_vector_type" => attributes.push(Attribute::Unsupported("vector types")),
-                    "mode" => attributes.push(Attribute::Unsupported("the `mode` attribute")),
-                    "cleanup" => attributes.push(Attribute::Unsupported("the `cleanup` attribute")),
-                    "constructor" | "destructor" => attributes.push(Attribute::Constructor),
-                    "alias" | "ifunc" | "weakref" => attributes.push(Attribute::Unsupported("symbol aliases")),
-                    "naked" | "ms_abi" | "interrupt" => {
-                        attributes.push(Attribute::Unsupported("other calling conventions"))
-                    }
-                    "scalar_storage_order" => attributes.push(Attribute::Unsupported("other byte orders")),
-                    _ => {}
-                }
-                self.skip_parentheses()?;
+    fn pointer_attributes(&mut self, attributes: &mut Attributes) -> Parsed<()> {
+        let mut own = Attributes::default();
+        self.attributes(&mut own)?;
+        for attribute in own.into_vec() {
+            match attribute {
+                Attribute::Aligned(align) => attributes.push(Attribute::AlignedPointer(align)),
+                // gcc ignores it here.
+                Attribute::Packed => {}
+                _ => attributes.push(attribute),
             }
-            self.expect(sym::RPAREN)?;
-            self.expect(sym::RPAREN)?;
         }
         Ok(())
     }
@@ -220,21 +220,21 @@ impl Parser<'_> {
     fn record(&mut self, keyword: Token) -> Parsed<BaseType> {
         let mut attributes = Attributes::default();
         let tag = self.tag(&mut attributes)?;
-        let mut members = None;
+        let (mut members, mut assertions) = (None, Vec::new());
         if self.eat(sym::LBRACE) {
             let members = members.insert(Vec::new());
             while !self.eat(sym::RBRACE) {
                 if self.is(sym::STATIC_ASSERT) {
-                    self.static_assert()?;
+                    assertions.push(self.static_assert()?);
                 } else if !self.eat(sym::SEMICOLON) {
                     members.push(self.member()?);
                 }
             }
             self.attributes(&mut attributes)?;
         }
-        let pack = (keyword.flags >> PACK_SHIFT).checked_sub(1).map(|log| 1 << log);
-        let is_union = keyword.symbol == sym::UNION;
-        Ok(BaseType::Record(Box::new(Record { is_union, tag, members, attributes, pack, span: keyword.span() })))
+        let pragmas = RecordPragmas::from_bits(keyword.flags >> PACK_SHIFT);
+        let (is_union, span) = (keyword.symbol == sym::UNION, keyword.span());
+        Ok(BaseType::Record(Box::new(Record { is_union, tag, members, assertions, attributes, pragmas, span })))
     }
 
     /// member = specifiers (declarator? (":" expression)?),* ";"

@@ -1,12 +1,18 @@
-//! The flags of `cc`, so that `hdd build` can stand in a Makefile. Each is translated, dropped or refused.
+//! The flags of `cc`, so that `hdd build` can stand in a Makefile. Each is translated, known to be harmless,
+//! warned of or refused.
 
+mod tables;
+
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
+
+use self::tables::{NEW_STANDARDS, OLD_STANDARDS, PROCESSORS_WITH_BMI, Treatment, lists, treatment};
 
 /// hdd's own short flags that take a value, which must not be read as a flag.
 const WITH_VALUE: [&str; 4] = ["-o", "-I", "-D", "-U"];
 
 /// Flags with a value, joined or separate, and what they become. Those that become `make` are `build`'s alone.
-const RENAMED: [(&str, Option<&str>); 11] = [
+const RENAMED: [(&str, Option<&str>); 10] = [
     ("-isystem", Some("--isystem")),
     ("-idirafter", Some("--isystem")),
     ("-iquote", Some("--iquote")),
@@ -15,87 +21,21 @@ const RENAMED: [(&str, Option<&str>); 11] = [
     ("-MT", Some("--make-target")),
     ("-MQ", Some("--make-target")),
     ("-Xlinker", None),
-    ("-Xassembler", None),
     ("-L", None),
     ("-l", None),
 ];
 
-/// What changes no result, or matters only to the linker.
-const IGNORED: [&str; 12] =
-    ["-c", "-w", "-pipe", "-ansi", "-pthread", "-static", "-shared", "-pie", "-no-pie", "-rdynamic", "-nostdlib", "-s"];
-const IGNORED_PREFIXES: [&str; 7] = ["-O", "-W", "-f", "-m", "-std=", "--std=", "-pedantic"];
-
-/// Prefixes of the flags that would give the program another meaning than hdd does.
-const REFUSED: [(&[&str], &str); 6] = [
-    (
-        &[
-            "-m32",
-            "-m16",
-            "-mx32",
-            "-mthumb",
-            "-marm",
-            "-mcpu=cortex",
-            "-mfloat-abi",
-            "-mbig-endian",
-            "-march=arm",
-            "-march=rv",
-        ],
-        "hdd compiles for x86-64 alone",
-    ),
-    (&["-funsigned-char", "-fno-signed-char"], "`char` is signed in hdd; write `unsigned char`"),
-    (
-        &[
-            "-fshort-enums",
-            "-fshort-wchar",
-            "-fpack-struct",
-            "-funsigned-bitfields",
-            "-fno-signed-bitfields",
-            "-fsso-struct",
-            "-mms-bitfields",
-            "-fpcc-struct-return",
-            "-fleading-underscore",
-            "-ffixed-",
-            "-fcall-used-",
-            "-fcall-saved-",
-            "-mabi=ms",
-            "-mcmodel=large",
-            "-mcmodel=kernel",
-        ],
-        "hdd keeps to the System V ABI, with its layout of types",
-    ),
-    (
-        &["-ftrapv", "-fgnu89-inline", "-fexec-charset", "-std=c++", "-std=gnu++"],
-        "hdd compiles C11 with wrapping arithmetic",
-    ),
-    (&["-fsyntax-only"], "use `hdd check`"),
-    (&["-E", "-M"], "hdd has no preprocessor output; `-MD` and `-MMD` write dependencies as it builds"),
+/// Flags whose value is the next word, and how the two are spelt as one.
+const JOINED: [(&str, &str); 5] = [
+    ("--target", "--target="),
+    ("-target", "-target="),
+    ("-arch", "-arch="),
+    ("--param", "--param="),
+    ("-Xassembler", "-Wa,"),
 ];
 
-/// Prefixes of the `-march=` names whose processors all have BMI1 and BMI2.
-const WITH_BMI: [&str; 22] = [
-    "x86-64-v3",
-    "x86-64-v4",
-    "haswell",
-    "core-avx2",
-    "broadwell",
-    "skylake",
-    "cannonlake",
-    "icelake",
-    "cascadelake",
-    "cooperlake",
-    "tigerlake",
-    "rocketlake",
-    "alderlake",
-    "raptorlake",
-    "meteorlake",
-    "arrowlake",
-    "lunarlake",
-    "sapphirerapids",
-    "emeraldrapids",
-    "graniterapids",
-    "bdver4",
-    "znver",
-];
+/// The `-f` and `-fno-` switches that `build` has a hidden option of the same name for.
+const OBJECT_SWITCHES: [&str; 4] = ["common", "data-sections", "function-sections", "gnu89-inline"];
 
 /// Leaves the commands that read no C as they are.
 pub fn translate(words: &[OsString]) -> Result<Vec<OsString>, String> {
@@ -104,12 +44,22 @@ pub fn translate(words: &[OsString]) -> Result<Vec<OsString>, String> {
     else {
         return Ok(words.to_vec());
     };
-    let mut translation = Translation { is_build: command == "build", ..Translation::default() };
+    let (is_build, shows_warnings) = (command == "build", command == "build" || command == "check");
+    let mut translation = Translation { is_build, ..Translation::default() };
     translation.read(words[2..].iter().cloned())?;
-    let Translation { is_build, has_line_tables, march_has_bmi, asks_for_bmi, kept } = translation;
-    let switches = [("-g", is_build && has_line_tables), ("--bmi", asks_for_bmi.unwrap_or(march_has_bmi))];
-    let switches = switches.into_iter().filter(|&(_, is_on)| is_on).map(|(switch, _)| switch.into());
-    Ok(words[..2].iter().cloned().chain(switches).chain(kept).collect())
+    let Translation { has_line_tables, march_has_bmi, asks_for_bmi, mut switches, is_c89, visibility, .. } =
+        translation;
+    switches.entry("gnu89-inline").or_insert(is_c89);
+
+    let mut options = Vec::new();
+    options.extend(asks_for_bmi.unwrap_or(march_has_bmi).then(|| "--bmi".to_owned()));
+    if is_build {
+        options.extend(has_line_tables.then(|| "-g".to_owned()));
+        options.extend(visibility.map(|name| format!("--visibility={name}")));
+        options.extend(switches.into_iter().filter(|&(_, is_on)| is_on).map(|(name, _)| format!("--{name}")));
+    }
+    options.extend(translation.ignored.iter().filter(|_| shows_warnings).map(|flag| format!("--ignored-flag={flag}")));
+    Ok(words[..2].iter().cloned().chain(options.into_iter().map(OsString::from)).chain(translation.kept).collect())
 }
 
 #[derive(Default)]
@@ -118,6 +68,11 @@ struct Translation {
     has_line_tables: bool,
     march_has_bmi: bool,
     asks_for_bmi: Option<bool>,
+    /// The last word on each of [`OBJECT_SWITCHES`].
+    switches: BTreeMap<&'static str, bool>,
+    is_c89: bool,
+    visibility: Option<String>,
+    ignored: BTreeSet<String>,
     kept: Vec<OsString>,
 }
 
@@ -137,6 +92,8 @@ impl Translation {
             } else if let Some((name, renamed)) = RENAMED.iter().find(|(name, _)| flag.starts_with(name)) {
                 let value = value_after(name)?;
                 renamed.iter().for_each(|renamed| self.keep(renamed, Some(&value)));
+            } else if let Some((name, joined)) = JOINED.iter().find(|(name, _)| flag == *name) {
+                self.switch(&format!("{joined}{}", value_after(name)?.to_string_lossy()))?;
             } else if flag.starts_with("-x") {
                 if value_after("-x").map(|language| language != "c" && language != "none")? {
                     return Err("hdd compiles C alone, so `-x` must name `c`".to_owned());
@@ -154,7 +111,8 @@ impl Translation {
 
     /// Returns whether it is one of cc's.
     fn switch(&mut self, flag: &str) -> Result<bool, String> {
-        let has_prefix = |prefixes: &[&str]| prefixes.iter().any(|prefix| flag.starts_with(prefix));
+        let switched = flag.strip_prefix("-fno-").or(flag.strip_prefix("-f"));
+        let standard = flag.strip_prefix("-std=").or(flag.strip_prefix("--std="));
         match flag {
             "-MD" => self.keep("--make-rule", None),
             "-MMD" => ["--make-rule", "--make-no-system"].iter().for_each(|flag| self.keep(flag, None)),
@@ -162,16 +120,27 @@ impl Translation {
             "-mbmi2" => self.asks_for_bmi = Some(true),
             "-mno-bmi" | "-mno-bmi2" => self.asks_for_bmi = Some(false),
             _ if flag.starts_with("-g") => self.has_line_tables = flag != "-g0",
-            _ => {
-                if let Some((_, reason)) = REFUSED.iter().find(|(prefixes, _)| has_prefix(prefixes)) {
-                    return Err(format!("`{flag}` is not supported: {reason}"));
-                }
-                if let Some(name) = flag.strip_prefix("-march=") {
-                    self.march_has_bmi =
-                        WITH_BMI.iter().any(|it| name.starts_with(it)) || (name == "native" && host_has_bmi());
-                }
-                return Ok(IGNORED.contains(&flag) || has_prefix(&IGNORED_PREFIXES));
+            "-ansi" => self.is_c89 = true,
+            _ if standard.is_some_and(|name| lists(OLD_STANDARDS, name)) => self.is_c89 = true,
+            _ if standard.is_some_and(|name| lists(NEW_STANDARDS, name)) => self.is_c89 = false,
+            _ if let Some(name) = OBJECT_SWITCHES.into_iter().find(|&name| switched == Some(name)) => {
+                self.switches.insert(name, !flag.starts_with("-fno-"));
             }
+            _ if let Some(name) = flag.strip_prefix("-fvisibility=") => {
+                if !lists("default hidden protected internal", name) {
+                    return Err(format!("`{flag}` must name `default`, `hidden`, `protected` or `internal`"));
+                }
+                self.visibility = Some(name.to_owned());
+            }
+            _ => match treatment(flag) {
+                None => return Ok(false),
+                Some(Treatment::Refused(reason)) => return Err(format!("`{flag}` is not supported: {reason}")),
+                Some(Treatment::Ignored) => _ = self.ignored.insert(flag.to_owned()),
+                Some(Treatment::Harmless) => {}
+            },
+        }
+        if let Some(name) = flag.strip_prefix("-march=") {
+            self.march_has_bmi = lists(PROCESSORS_WITH_BMI, name) || (name == "native" && host_has_bmi());
         }
         Ok(true)
     }

@@ -1,0 +1,33 @@
+//! The calls that protected code cannot make as the ABI asks.
+
+use hdd_ir::abi::{STACK_ALIGN, passing};
+use hdd_ir::cfg::{Definition, Inst};
+use hdd_ir::trace::{Action, Site, Step};
+
+use crate::db::Db;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::pipeline::front::{Entry, definition};
+use crate::pipeline::tracing::{sources, trace};
+use crate::report::locate::Locator;
+
+/// The first such call of an entry.
+pub(super) fn unsupported_call<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Option<Diagnostic> {
+    let (trace, units) = (&trace(db, entry).trace, sources(db, entry.unit(db)));
+    let refusal = |&Step { origin, .. }: &Step| {
+        let frame = &trace.frames[origin.frame as usize];
+        let caller = definition(db, units[frame.unit.0 as usize], frame.function);
+        let (Some(Definition::Function(caller)), Site::Inst(index)) = (caller, origin.site) else { return None };
+        let (message, help) = match &caller.body[index as usize] {
+            _ if caller.calls_setjmp => {
+                ("an entry cannot call a function that returns twice, as `setjmp` does", "call that outside the entry")
+            }
+            Inst::Call(call) if passing(&call.signature).stack_align > STACK_ALIGN => (
+                "an entry cannot pass foreign code an argument that is aligned to over 16 bytes",
+                "pass it by pointer, or list the file that defines the function under `sources` in hdd.toml",
+            ),
+            _ => return None,
+        };
+        Some(Locator::new(db, entry).diagnostic(Code::Unsupported, origin, message).with_help(help))
+    };
+    trace.steps.iter().filter(|step| matches!(step.action, Action::Call(_))).find_map(refusal)
+}
