@@ -124,6 +124,7 @@ pub struct ObjectData {
     pub placement: Placement,
     /// The linker gives it its room, together with its namesakes.
     pub is_common: bool,
+    pub is_read_only: bool,
 }
 
 impl ObjectData {

@@ -78,8 +78,8 @@ impl Section {
     }
 }
 
-fn usual_section(ObjectData { data, .. }: &ObjectData) -> &'static str {
-    match (data.is_const, data.pointers.is_empty()) {
+fn usual_section(ObjectData { data, is_read_only, .. }: &ObjectData) -> &'static str {
+    match (is_read_only, data.pointers.is_empty()) {
         (true, true) => ".rodata",
         // Read-only once the loader has filled in its addresses.
         (true, false) => ".data.rel.ro",

@@ -142,7 +142,8 @@ fn sample(with_listing: bool) -> ObjectFile {
 }
 
 fn placed(data: Data, linkage: Linkage) -> ObjectData {
-    ObjectData { data: Arc::new(data), placement: Placement::plain(linkage), is_common: false }
+    let is_read_only = data.is_const;
+    ObjectData { data: Arc::new(data), placement: Placement::plain(linkage), is_common: false, is_read_only }
 }
 
 fn data(name: &str, size: u64, bytes: &[u8]) -> Data {

@@ -32,6 +32,8 @@ pub struct SymbolAttributes {
     pub is_retained: bool,
     /// Data that no declaration initialises.
     pub is_tentative: bool,
+    /// `const` data that is not [`Data::is_const`], because the linker decides what it holds.
+    pub is_read_only: bool,
     /// `None` leaves it to `-fcommon`.
     pub is_common: Option<bool>,
     /// The linkage under `-fgnu89-inline`, where that is another.
@@ -310,8 +312,7 @@ impl Lowerer<'_> {
             };
             if data.is_const && (data.linkage == Linkage::Weak || data.pointers.iter().any(may_be_null)) {
                 unshared(data).is_const = false;
-                let section = Symbol::new(if data.pointers.is_empty() { ".rodata" } else { ".data.rel.ro" });
-                symbols.entry(data.name).or_default().section.get_or_insert(section);
+                symbols.entry(data.name).or_default().is_read_only = true;
             }
         }
     }

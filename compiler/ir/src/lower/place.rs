@@ -160,14 +160,25 @@ impl Lowerer<'_> {
             }
             Kind::Void => Ok(Value::VOID),
             Kind::Opaque(what, _) => Err(unsupported(span, what)),
-            Kind::Record(_) => self.types.check_is_supported(ty, span).map(|()| Value::whole(address, ty)),
+            Kind::Record(_) => self.read_record(address, ty, span),
             _ => Ok(Value::whole(address, self.types.decayed(ty))),
         }
     }
 
+    /// A struct's value is its address. A volatile one is read here and once, wherever the value goes.
+    fn read_record(&mut self, from: Operand, ty: Type, span: Span) -> Lowered<Value> {
+        self.types.check_is_supported(ty, span)?;
+        if !self.types.has_volatile(ty) || self.context.is_static {
+            return Ok(Value::whole(from, ty));
+        }
+        let (size, slot) = (self.size_of(ty, span)?, self.temporary(ty));
+        let to = self.code.slot_address(slot, span);
+        self.code.emit(Inst::CopyMemory { to, from, size, is_volatile: [false, true] }, span);
+        Ok(Value::whole(to, ty.unqualified()))
+    }
+
     /// Converts and stores, `const` or not. Returns what the place then holds.
     pub(super) fn write(&mut self, Place { storage, ty }: Place, value: Value, span: Span) -> Lowered<Value> {
-        let is_from_volatile = !self.types.is_scalar(value.ty) && self.types.has_volatile(value.ty);
         let value = self.convert_whole(value, ty, span)?;
         match storage {
             Storage::Register(reg) => {
@@ -180,7 +191,7 @@ impl Lowerer<'_> {
             }
             Storage::Memory(to) if !ty.is(Type::VOID) => {
                 let size = self.size_of(ty, span)?;
-                let is_volatile = [self.types.has_volatile(ty), is_from_volatile];
+                let is_volatile = [self.types.has_volatile(ty), false];
                 self.code.emit(Inst::CopyMemory { to, from: value.operand, size, is_volatile }, span);
                 return Ok(Value::whole(to, ty));
             }

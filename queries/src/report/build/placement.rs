@@ -19,7 +19,8 @@ impl BuildOptions {
         let is_common = may_be_common && attributes.is_common.unwrap_or(self.common);
         // A common symbol gives way to a definition without being weak.
         let linkage = if is_common { Linkage::Global } else { linkage };
-        ObjectData { data, placement: self.place(linkage, attributes, self.data_sections), is_common }
+        let is_read_only = data.is_const || attributes.is_read_only;
+        ObjectData { data, placement: self.place(linkage, attributes, self.data_sections), is_common, is_read_only }
     }
 
     fn place(&self, linkage: Linkage, attributes: SymbolAttributes, has_own_section: bool) -> Placement {
