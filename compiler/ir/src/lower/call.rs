@@ -130,7 +130,11 @@ impl Lowerer<'_> {
                 // gcc gives one registers while they last, but no room on the stack.
                 _ if record.is_empty && record.size > 0 => Err(unsupported(at, "passing a struct of padding alone")),
                 _ => {
-                    let registers = record.classes.registers().filter(|_| record.size <= 16);
+                    let registers = match record.size {
+                        0 => Some(0),
+                        1..=16 => record.classes.registers(),
+                        _ => None,
+                    };
                     Ok(Shape::Aggregate { size: record.size, align: record.align, registers })
                 }
             },

@@ -30,7 +30,7 @@ pub(super) struct Global<'u> {
     /// Declared only by being called.
     pub is_implicit: bool,
     /// It is all zeros unless a definition comes.
-    is_tentative: bool,
+    pub is_tentative: bool,
     pub never_returns: bool,
     pub returns_twice: bool,
     pub definition: Option<&'u FunctionDefinition>,

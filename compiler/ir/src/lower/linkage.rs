@@ -272,7 +272,7 @@ impl Lowerer<'_> {
         let refusal = self.linker.refused.get(&global.name).map(|problem| problem.clone().relocate(drop));
         attributes.is_used &= !global.is_inline_only();
         // Of several names for one symbol, the one with the definition decides.
-        let is_defined_here = global.definition.is_some() || self.types.function(global.ty).is_none();
+        let is_defined_here = global.definition.is_some() || global.is_tentative;
         match self.module.index.get(&global.symbol).map(|&item| &mut self.module.items[item].definition) {
             Some(_) if !is_defined_here => return,
             Some(Definition::Function(function)) => {
