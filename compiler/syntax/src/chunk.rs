@@ -91,7 +91,9 @@ fn next_border(text: &str, start: usize) -> usize {
         let line = rest[line_start..line_end].trim_ascii_end();
         line_start = line_end + 1;
         let is_chosen = || count >= MOST_LINES || (FxBuildHasher.hash_one(line) >> 8).is_multiple_of(BORDER_RARITY);
-        if count >= FEWEST_LINES && line.ends_with(b";") && is_chosen() {
+        // The next line may carry on a clause.
+        let has_comment = || memchr::memmem::find(line, b"//").is_some();
+        if count >= FEWEST_LINES && line.ends_with(b";") && is_chosen() && !has_comment() {
             return start + line_start;
         }
     }

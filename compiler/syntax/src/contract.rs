@@ -1,10 +1,12 @@
 //! The clauses of `hdd:` comments and of `hdd.toml`. Their operands are C expressions.
 
-use crate::Span;
+mod comment;
+mod shape;
+
+pub(crate) use self::comment::{Reading, length_of_plain_comments, read_bare, read_comments};
+pub(crate) use self::shape::may_hold_clauses;
 use crate::ast::{Expr, ExprKind, Name};
-use crate::lexer::lex;
-use crate::sym;
-use crate::token::{Kind, Token};
+use crate::{Span, Symbol};
 
 pub const KEYWORDS: [&str; 7] = ["secret", "public", "random", "shares", "alias", "fix", "allow"];
 
@@ -126,57 +128,11 @@ impl Clause {
     }
 }
 
-/// Splits a comment into clauses, none of them empty. A clause ends at `;` or with its line, unless
-/// an operator or a comma carries it on.
-pub(crate) fn lex_clauses(text: &str, start: u32) -> Vec<Vec<Token>> {
-    let mut clauses: Vec<Vec<Token>> = Vec::new();
-    let mut is_open = false;
-    for (number, line) in text.split_inclusive(['\n', '\r']).enumerate() {
-        let mut content = line.trim_start();
-        if number > 0 {
-            content = content.trim_start_matches('*').trim_start();
-            content = content.strip_prefix("hdd:").unwrap_or(content).trim_start();
-        }
-        let offset = start + (content.as_ptr().addr() - text.as_ptr().addr()) as u32;
-        let (mut tokens, _) = lex(content);
-        tokens.iter_mut().for_each(|token| token.start += offset);
-        for (part, tokens) in tokens.split(|token| token.symbol == sym::SEMICOLON).enumerate() {
-            let Some(first) = tokens.first() else { continue };
-            let continues = part == 0 && (is_open || first.kind == Kind::Punctuator);
-            match clauses.last_mut() {
-                Some(clause) if continues => clause.extend(tokens),
-                // The reason is prose: one token stands for it, up to the comment's end.
-                _ if first.symbol.as_str() == "allow" => {
-                    let (functions, last) = allowed_functions(tokens);
-                    let reason = text.get((last.span().end - start) as usize..).unwrap_or_default();
-                    let has_reason = reason.chars().any(|it| it != '*' && !it.is_whitespace());
-                    let reason = has_reason.then(|| first.respelt(Kind::String, sym::EMPTY));
-                    clauses.push([*first].into_iter().chain(functions).chain(reason).collect());
-                    return clauses;
-                }
-                _ => clauses.push(tokens.to_vec()),
-            }
-            let last = tokens[tokens.len() - 1];
-            is_open = last.kind == Kind::Punctuator && !matches!(last.symbol, sym::RPAREN | sym::RBRACKET);
-        }
-    }
-    if clauses.is_empty() {
-        clauses.push(vec![Token::marker(Kind::Contract, start)]);
-    }
-    clauses
-}
-
-/// The names in `allow callee() in caller()`, as far as the clause has that form, and the last token of the form.
-fn allowed_functions(clause: &[Token]) -> (Vec<Token>, Token) {
-    let call_at = |at: usize| match clause.get(at..at + 3)? {
-        &[name, open, close] if (name.kind, open.symbol, close.symbol) == (Kind::Word, sym::LPAREN, sym::RPAREN) => {
-            Some((name, close))
-        }
-        _ => None,
-    };
-    match (call_at(1), call_at(5).filter(|_| clause[4].symbol.as_str() == "in")) {
-        (Some((callee, _)), Some((caller, last))) => (vec![callee, caller], last),
-        (Some((callee, last)), None) => (vec![callee], last),
-        (None, _) => (Vec::new(), clause[0]),
-    }
+/// A function that stands as near to a contract as the one that has it: in the same declaration, on
+/// the same line, or in the same macro.
+#[derive(Debug)]
+pub struct PassedOver {
+    pub function: Symbol,
+    pub owner: Symbol,
+    pub clause: Span,
 }

@@ -1,5 +1,6 @@
 //! Text to preprocessing tokens.
 
+use crate::contract::{length_of_plain_comments, may_hold_clauses};
 use crate::symbol::Interner;
 use crate::token::{AFTER_SPACE, Kind, LINE_START, Token};
 use crate::{Symbol, sym};
@@ -13,6 +14,11 @@ pub(crate) fn lex(text: &str) -> (Vec<Token>, Option<u32>) {
     };
     let (mut tokens, open_comment) = Lexer::run(&spliced);
     for token in &mut tokens {
+        // A comment keeps its lines, for the clauses in them.
+        if token.kind == Kind::Contract {
+            let end = original(token.start + token.symbol.as_str().len() as u32);
+            token.symbol = Symbol::new(&text[original(token.start) as usize..end as usize]);
+        }
         token.start = original(token.start);
     }
     (tokens, open_comment.map(original))
@@ -45,7 +51,7 @@ impl Lexer<'_> {
         let tokens = Vec::with_capacity(text.len() / 4);
         let mut lexer = Lexer { text, at: 0, flags: LINE_START, tokens, first_of_line: 0, interner: Interner::lock() };
         let open_comment = lexer.lex_all();
-        move_allows_into_conditionals(&mut lexer.tokens);
+        lexer.end_line();
         (lexer.tokens, open_comment)
     }
 
@@ -61,15 +67,14 @@ impl Lexer<'_> {
                 b'\t' | 0x0b | 0x0c | 0x1a => self.skip(1),
                 b'\n' | b'\r' => {
                     self.skip(1);
-                    self.flags |= LINE_START;
-                    self.first_of_line = self.tokens.len();
+                    self.end_line();
                 }
                 b'/' if rest.starts_with(b"//") => {
                     let length = memchr::memchr2(b'\n', b'\r', rest).unwrap_or(rest.len());
-                    self.comment(length, length);
+                    self.comment(length);
                 }
                 b'/' if rest.starts_with(b"/*") => match memchr::memmem::find(&rest[2..], b"*/") {
-                    Some(inside) => self.comment(inside + 2, inside + 4),
+                    Some(inside) => self.comment(inside + 4),
                     None => return Some(self.at as u32),
                 },
                 b'a'..=b'z' | b'A'..=b'Z' | b'_' | b'$' => self.word(rest),
@@ -153,56 +158,28 @@ impl Lexer<'_> {
         self.push_spelt(Kind::Stray, character.len_utf8());
     }
 
-    /// Keeps a contract as a token. One that ends a line of code moves to that line's start, so that
-    /// every contract precedes what it is about.
-    fn comment(&mut self, text_end: usize, length: usize) {
-        let text = self.text;
-        let inside = &text[self.at + 2..self.at + text_end];
-        // A comment that starts with prose may still have clauses, each line of them under its own prefix.
-        let whole = clauses_in(inside);
-        let of_lines = inside.lines().skip(1).filter(|_| whole.is_none()).filter_map(clauses_in);
-        for clauses in whole.into_iter().chain(of_lines) {
-            let line = &self.tokens[self.first_of_line..];
-            let in_directive = line.first().is_some_and(|first| first.symbol == sym::HASH);
-            let after = self.text[self.at + length..].trim_start_matches([' ', '\t']);
-            let ends_line = after.is_empty() || after.starts_with(['\n', '\r']);
-            let token = Token {
-                kind: Kind::Contract,
-                flags: if in_directive { AFTER_SPACE } else { LINE_START },
-                length: clauses.len().min(0xffff) as u16,
-                symbol: self.interner.intern(clauses),
-                start: (clauses.as_ptr().addr() - text.as_ptr().addr()) as u32,
-                origin: 0,
-            };
-            if line.is_empty() || (ends_line && !in_directive) {
-                self.tokens.insert(self.first_of_line, token);
-                self.first_of_line += 1;
-            } else {
-                self.tokens.push(token);
-            }
+    fn comment(&mut self, length: usize) {
+        let (text, end) = (self.text, self.at + length);
+        if may_hold_clauses(&text[self.at..end]) {
+            let symbol = self.interner.intern(&text[self.at..end + length_of_plain_comments(&text[end..])]);
+            let starts_line = self.first_of_line == self.tokens.len();
+            let (flags, start) = (if starts_line { LINE_START } else { AFTER_SPACE }, self.at as u32);
+            self.tokens.push(Token { kind: Kind::Contract, flags, length: 0, symbol, start, origin: 0 });
+            self.first_of_line += usize::from(starts_line);
         }
         self.skip(length);
     }
-}
 
-/// What follows `hdd:` at the start of a comment's text.
-fn clauses_in(comment: &str) -> Option<&str> {
-    let (word, rest) = comment.trim_start_matches(['/', '*', '!', ' ', '\t', '\r', '\n']).split_at_checked(3)?;
-    rest.trim_start_matches(' ').strip_prefix(':').filter(|_| word.eq_ignore_ascii_case("hdd"))
-}
-
-/// An `allow` above `#if` must go with that group, and not pass to the next statement if the group is skipped.
-fn move_allows_into_conditionals(tokens: &mut [Token]) {
-    for at in 0..tokens.len() {
-        if let [allow, hash, word, rest @ ..] = &tokens[at..]
-            && (allow.kind, hash.symbol) == (Kind::Contract, sym::HASH)
-            && allow.has(LINE_START)
-            && allow.symbol.as_str().trim_start().starts_with("allow")
-            && word.symbol.as_str().starts_with("if")
-        {
-            let length = 3 + rest.iter().take_while(|token| !token.has(LINE_START)).count();
-            tokens[at..at + length].rotate_left(1);
+    /// The contracts that end a line of code move to its start, so that every contract precedes what it is about.
+    fn end_line(&mut self) {
+        let line = &mut self.tokens[self.first_of_line..];
+        let count = line.iter().rev().take_while(|token| token.kind == Kind::Contract).count();
+        if count > 0 && line[0].symbol != sym::HASH {
+            line.rotate_right(count);
+            line[..count].iter_mut().for_each(|comment| comment.flags = LINE_START);
         }
+        self.flags |= LINE_START;
+        self.first_of_line = self.tokens.len();
     }
 }
 

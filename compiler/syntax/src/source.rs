@@ -124,6 +124,11 @@ impl SourceMap {
         Some((name, self.place(token)))
     }
 
+    /// Where the token with a nonzero origin stands in its macro's definition.
+    pub(crate) fn start_in_definition(&self, origin: u32) -> u32 {
+        self.macro_tokens[origin as usize - 1].0.start
+    }
+
     pub fn files(&self) -> impl Iterator<Item = &Arc<SourceFile>> {
         self.files.iter().map(|(_, file)| file)
     }

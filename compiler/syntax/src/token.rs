@@ -12,7 +12,7 @@ pub(crate) enum Kind {
     HeaderName,
     /// A character that C has no use for, or a quote that is never closed.
     Stray,
-    /// An `hdd:` comment. It is spelt as, and starts at, the text after the colon.
+    /// A comment that may hold clauses. It is spelt in full, with the plain comments that follow it directly.
     Contract,
     /// Stands for a whole chunk of statements that is parsed on its own. `origin` numbers the run.
     Run,
@@ -29,6 +29,25 @@ pub(crate) const PAINTED: u8 = 4;
 pub(crate) const LATIN1: u8 = 8;
 /// The upper bits of `struct` and `union` hold 1 + log2 of the `#pragma pack` in force, or 0.
 pub(crate) const PACK_SHIFT: u8 = 4;
+/// Those of a [`Kind::Contract`] hold its [`Placement`].
+const PLACEMENT_SHIFT: u8 = 4;
+
+/// How a comment stands to the next token that the parser sees. Of two that apply, the later one holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Placement {
+    AboveCode,
+    /// A `#define` of a constant lies between them.
+    PastConstant,
+    /// Something is left out between them that may be a statement, but is no declaration of its own: an
+    /// attribute, or an alternative to what follows.
+    PastOmission,
+    /// It is about no declaration: it stands on a directive, above an `#include`, or at the end of a file.
+    AtFileScope,
+    /// It stands above the `#define` of some code.
+    AboveDefinition,
+    AboveSkippedCode,
+    AboveEmptyMacro,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Token {
@@ -49,6 +68,19 @@ impl Token {
     /// A token that replaces this one in the same place.
     pub fn respelt(self, kind: Kind, symbol: Symbol) -> Token {
         Token { kind, symbol, ..self }
+    }
+
+    pub fn placement(self) -> Placement {
+        use Placement::*;
+        let all =
+            [AboveCode, PastConstant, PastOmission, AtFileScope, AboveDefinition, AboveSkippedCode, AboveEmptyMacro];
+        all[usize::from(self.flags >> PLACEMENT_SHIFT)]
+    }
+
+    /// This comment, where `placement` applies to it too.
+    pub fn placed(self, placement: Placement) -> Token {
+        let own = self.flags & ((1 << PLACEMENT_SHIFT) - 1);
+        Token { flags: own | (placement.max(self.placement()) as u8) << PLACEMENT_SHIFT, ..self }
     }
 
     pub fn has(self, flag: u8) -> bool {

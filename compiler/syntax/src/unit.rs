@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use crate::ast::{Item, NameUses, Stmt};
-use crate::contract::Clause;
+use crate::contract::{Clause, PassedOver};
 use crate::preprocess::{Macros, Pragmas, expand_chunk, expand_name, preprocess};
 use crate::{Chunk, Place, Problem, SourceFile, SourceMap, Symbol, builtin_header, limits, parse};
 
@@ -15,6 +15,7 @@ pub struct Unit {
     pub pragmas: Pragmas,
     /// Clauses that stand above no function, and those about calls wherever they stand.
     pub file_clauses: Vec<Clause>,
+    pub passed_over: Vec<PassedOver>,
     /// The clauses that were given apart from the source, in their order. One that does not parse gives none.
     pub outside_clauses: Vec<Vec<Clause>>,
     /// Each run with the offset that its spans count from.
@@ -136,9 +137,21 @@ pub fn parse_unit(
         for (base, run) in &runs {
             warnings.extend(run.warnings.iter().map(|warning| warning.clone().relocate(|at| at.shifted(*base))));
         }
-        let parse::ParsedUnit { items, item_starts, file_clauses, .. } = parsed;
+        let parse::ParsedUnit { items, item_starts, file_clauses, passed_over, .. } = parsed;
         let (pragmas, map, macros) = (preprocessed.pragmas, preprocessed.map, preprocessed.macros);
-        Some(Unit { items, item_starts, pragmas, file_clauses, outside_clauses, runs, problems, warnings, map, macros })
+        Some(Unit {
+            items,
+            item_starts,
+            pragmas,
+            file_clauses,
+            passed_over,
+            outside_clauses,
+            runs,
+            problems,
+            warnings,
+            map,
+            macros,
+        })
     };
     attempt(true).or_else(|| attempt(false)).expect("only a run can make an attempt fail")
 }

@@ -74,7 +74,7 @@ fn contracts_attach_to_what_they_stand_by() {
              a++;
          }
          // hdd: random draw(); public count()
-         // not hdd: secret x
+         // hdd shares the work
          int g(void) {}",
     );
     assert_eq!(problems(&unit), [""; 0]);

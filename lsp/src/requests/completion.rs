@@ -16,18 +16,30 @@ pub(crate) fn at(view: &View, document: &Document, offset: usize) -> Answer<Opti
     let keyword = &typed[word_at(typed, 0)];
     let mut items = Vec::new();
     if typed.is_empty() {
-        let clauses = CLAUSES.iter().filter(|(keyword, ..)| *keyword != "allow" || !document.is_config());
-        items.extend(clauses.map(|&(keyword, form, meaning)| CompletionItem {
+        items.extend(CLAUSES.iter().map(|&(keyword, form, meaning)| CompletionItem {
             documentation: Some(Documentation::String(meaning.into())),
             ..item(keyword, Kind::KEYWORD, form)
         }));
-    } else if keyword == "allow" || typed.ends_with('.') || typed.ends_with("->") {
+    } else if keyword == "allow" {
+        // In a comment, what follows is mostly the reason for a statement.
+        match typed.split_whitespace().collect::<Vec<_>>()[..] {
+            [_] if document.is_config() => items.extend(functions(view, document, "()")?),
+            [_, call] if call.ends_with("()") => items.push(item("in", Kind::KEYWORD, "in caller()")),
+            [_, call, "in"] if call.ends_with("()") => items.extend(functions(view, document, "()")?),
+            _ => return Ok(None),
+        }
+    } else if typed.ends_with('.') || typed.ends_with("->") {
         return Ok(None);
-    } else if typed.trim_end() != keyword && typed.trim_end().ends_with(ends_operand) {
+    } else if keyword == "fix" && typed.trim_end().ends_with('=') {
+        items.extend(functions(view, document, "")?);
+    } else if ![keyword, "random each"].contains(&typed.trim_end()) && typed.trim_end().ends_with(ends_operand) {
         items.extend(["public", "random"].contains(&keyword).then(|| item("in", Kind::KEYWORD, "in 0..=12")));
     } else {
         for outline in outlines(view, document)? {
             items.extend(names(view, document, offset, &outline, keyword));
+        }
+        if typed.trim_end() == "random" {
+            items.push(item("each", Kind::KEYWORD, "random each REGISTER"));
         }
         if keyword == "shares" {
             items.extend(["rotl", "rotr"].map(|name| item(name, Kind::FUNCTION, &format!("{name}(share, bits)"))));
@@ -41,6 +53,15 @@ pub(crate) fn at(view: &View, document: &Document, offset: usize) -> Answer<Opti
 
 fn ends_operand(last: char) -> bool {
     last.is_alphanumeric() || "_])".contains(last)
+}
+
+fn functions(view: &View, document: &Document, suffix: &str) -> Answer<Vec<CompletionItem>> {
+    let mut items = Vec::new();
+    for outline in outlines(view, document)? {
+        let names = outline.module.outline.functions.iter().map(|function| function.name.symbol);
+        items.extend(names.map(|name| item(&format!("{name}{suffix}"), Kind::FUNCTION, "a function")));
+    }
+    Ok(items)
 }
 
 fn names(view: &View, document: &Document, offset: usize, outline: &Outline, keyword: &str) -> Vec<CompletionItem> {
@@ -59,11 +80,14 @@ fn names(view: &View, document: &Document, offset: usize, outline: &Outline, key
         })
     };
     let parameters = owner.iter().flat_map(|function| &function.parameters);
-    let mut items: Vec<_> = parameters.map(|it| item(it.name.symbol.as_str(), Kind::VARIABLE, &it.ty)).collect();
-    if !["fix", "alias"].contains(&keyword) {
+    let mut items: Vec<_> =
+        parameters.clone().map(|it| item(it.name.symbol.as_str(), Kind::VARIABLE, &it.ty)).collect();
+    if keyword != "alias" {
         items.extend(declared.globals.iter().map(|global| item(global.symbol.as_str(), Kind::VARIABLE, "a global")));
     }
     if ["random", "public"].contains(&keyword) {
+        let pointers = parameters.filter(|parameter| parameter.ty.contains("(*)("));
+        items.extend(pointers.map(|it| item(&format!("{}()", it.name.symbol), Kind::FUNCTION, "what each call gives")));
         let is_entry = |name| outline.entries.iter().any(|entry| entry.name == name);
         for function in declared.functions.iter().filter(|function| !is_entry(function.symbol)) {
             let is_output = |ty: &str| ty.contains(['*', '[']) && !ty.starts_with("const ");

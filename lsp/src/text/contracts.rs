@@ -7,12 +7,24 @@ use super::{Document, line_at};
 /// Each keyword, with its form and its meaning.
 pub(crate) const CLAUSES: [(&str, &str, &str); 7] = [
     ("shares", "shares a[0] ^ a[1]", "The expression equals a secret. Each share after the first is uniform."),
-    ("random", "random m, draw()", "Uniform over its type, and independent of all other inputs."),
+    (
+        "random",
+        "random m, draw()",
+        "Uniform over its type, and independent of all other inputs. `random each` is fresh on every read.",
+    ),
     ("public", "public n in 0..=12", "Known to the attacker. With a range, the built function traps outside it."),
     ("secret", "secret key", "A secret with no mask."),
-    ("fix", "fix n = 2", "Specialises the function for this value. It traps on any other."),
+    (
+        "fix",
+        "fix n = 2",
+        "Specialises the function for this value of a parameter, global or function pointer. It traps on any other.",
+    ),
     ("alias", "alias out = in", "The two pointers may be equal. The proof covers both cases."),
-    ("allow", "allow REASON", "This statement unmasks on purpose. Its results count as SID."),
+    (
+        "allow",
+        "allow REASON",
+        "This statement unmasks on purpose. Outside a function, `allow f() REASON` says so of each call of `f`.",
+    ),
 ];
 
 /// The part of a contract that precedes an offset, from the start of its clause.
@@ -23,16 +35,24 @@ pub(crate) fn clause_before(document: &Document, offset: usize) -> Option<&str> 
     for (at, separator) in contract.match_indices([';', '\n']) {
         let clause = undecorated(&contract[start..at]).trim_end();
         let is_open = separator == "\n" && clause.ends_with([',', '^', '+', '-', '=', '(', '[', '%', '&']);
-        if !is_open && !clause.starts_with("allow") {
+        let is_in_reason =
+            clause.starts_with("allow") && !clause.contains("()") && after_marker(&contract[at + 1..]).is_none();
+        if !is_open && !is_in_reason {
             start = at + 1;
         }
     }
     Some(undecorated(&contract[start..]))
 }
 
+/// Also one whose marker lacks its colon, which is an error that the user must see.
 pub(crate) fn has_contract_comment(text: &str) -> bool {
-    let markers = ["hdd:", "HDD:"].into_iter().flat_map(|marker| memchr::memmem::find_iter(text.as_bytes(), marker));
-    markers.map(|at| at + "hdd:".len()).any(|end| comment_before(text, end).is_some())
+    let words = ["hdd", "HDD"].into_iter().flat_map(|word| memchr::memmem::find_iter(text.as_bytes(), word));
+    words.map(|at| at + "hdd".len()).any(|end| match text[end..].strip_prefix(' ') {
+        Some(rest) => {
+            CLAUSES.iter().any(|(keyword, ..)| rest.strip_prefix(keyword).is_some_and(|it| it.starts_with(' ')))
+        }
+        None => text[end..].starts_with(':') && comment_before(text, end + 1).is_some(),
+    })
 }
 
 /// What stands between `hdd:` and an offset in the same comment.
@@ -48,7 +68,7 @@ fn comment_before(text: &str, offset: usize) -> Option<&str> {
 }
 
 fn after_marker(comment: &str) -> Option<&str> {
-    let body = comment.trim_start_matches(['/', '*', '!', ' ', '\t', '\r', '\n']);
+    let body = comment.trim_start_matches(['/', '*', '!', '<', '@', '\\', ' ', '\t', '\r', '\n']);
     body.strip_prefix("hdd").or_else(|| body.strip_prefix("HDD"))?.trim_start_matches(' ').strip_prefix(':')
 }
 

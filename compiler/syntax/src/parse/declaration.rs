@@ -52,16 +52,19 @@ impl Parser<'_> {
         mut declarator: Declarator,
         mut clauses: Vec<Clause>,
     ) -> Parsed<Item> {
-        let allows = clauses.extract_if(.., |clause| matches!(clause.kind, ClauseKind::Allow(_))).collect();
-        self.keep_at_file_scope(allows);
         let Some(Derivation::Function { parameters, has_prototype, .. }) = declarator.derivations.last_mut() else {
             unreachable!("the caller saw a parameter list")
         };
         if !*has_prototype && !parameters.is_empty() {
             self.old_style_parameters(parameters)?;
+            clauses.extend(self.clauses_up_to(self.at));
         }
+        let allows = clauses.extract_if(.., |clause| matches!(clause.kind, ClauseKind::Allow(_))).collect();
+        self.keep_at_file_scope(allows);
         if !self.is(sym::LBRACE) {
-            return Ok(Item::Declaration(self.rest_of_declaration(specifiers, declarator)?, clauses));
+            let declaration = self.rest_of_declaration(specifiers, declarator)?;
+            self.refuse_clauses_of_later_declarators();
+            return Ok(Item::Declaration(declaration, clauses));
         }
         self.declare(declarator.name.symbol, false);
         let (failures, first_run) = (self.failures, self.typedefs_at_runs.len());

@@ -1,5 +1,6 @@
 //! A recursive-descent parser. After an error it skips to the end of the statement and goes on.
 
+mod attachment;
 mod clause;
 mod declaration;
 mod expression;
@@ -8,10 +9,11 @@ mod statement;
 
 use rustc_hash::FxHashSet;
 
+use self::attachment::{Allow, passed_over};
 pub(crate) use self::clause::clauses;
 use crate::ast::{Expr, Item, Name, NameUses};
-use crate::contract::{Clause, ClauseKind, MISPLACED_ALLOW};
-use crate::preprocess::Stream;
+use crate::contract::{Clause, PassedOver};
+use crate::preprocess::{Comment, Stream};
 use crate::token::{Kind, LINE_START, Token};
 use crate::{Fault, Problem, Run, Span, Symbol, limits, sym};
 
@@ -19,6 +21,7 @@ pub(crate) struct ParsedUnit {
     pub items: Vec<Item>,
     pub item_starts: Vec<usize>,
     pub file_clauses: Vec<Clause>,
+    pub passed_over: Vec<PassedOver>,
     pub typedefs: FxHashSet<Symbol>,
     pub typedefs_at_runs: Vec<Vec<Symbol>>,
     pub problems: Vec<Problem>,
@@ -27,7 +30,7 @@ pub(crate) struct ParsedUnit {
 
 /// `None` if a run stands where statements cannot.
 pub(crate) fn unit(stream: &Stream) -> Option<ParsedUnit> {
-    let mut parser = Parser::new(&stream.tokens, &stream.contracts);
+    let mut parser = Parser::new(&stream.tokens, &stream.comments);
     let (mut items, mut item_starts) = (Vec::new(), Vec::new());
     while !parser.at_end() {
         let start = parser.at;
@@ -39,12 +42,15 @@ pub(crate) fn unit(stream: &Stream) -> Option<ParsedUnit> {
     }
     let last = parser.clauses_up_to(parser.at);
     parser.keep_at_file_scope(last);
+    parser.gather_results(stream);
+    let passed_over = passed_over(&items, &item_starts, &stream.tokens);
     let runs = stream.tokens.iter().filter(|token| token.kind == Kind::Run).count();
     let Parser { file_clauses, typedefs, typedefs_at_runs, problems, warnings, misplaced_run, .. } = parser;
     (!misplaced_run && typedefs_at_runs.len() == runs).then_some(ParsedUnit {
         items,
         item_starts,
         file_clauses,
+        passed_over,
         typedefs,
         typedefs_at_runs,
         problems,
@@ -54,13 +60,14 @@ pub(crate) fn unit(stream: &Stream) -> Option<ParsedUnit> {
 
 /// `None` if the statements continue an earlier one or change how later ones parse.
 pub(crate) fn run(stream: &Stream, typedefs: &[Symbol]) -> Option<Run> {
-    let mut parser = Parser::new(&stream.tokens, &stream.contracts);
+    let mut parser = Parser::new(&stream.tokens, &stream.comments);
     parser.typedefs.extend(typedefs);
     if parser.is(sym::ELSE) {
         return None;
     }
     let mut statements = parser.block_items();
     statements.shrink_to_fit();
+    parser.gather_results(stream);
     let stands_alone =
         parser.at_end() && !parser.ran_out && parser.typedef_changes.is_empty() && parser.file_clauses.is_empty();
     stands_alone.then_some(Run {
@@ -89,7 +96,9 @@ struct Parser<'a> {
     tokens: &'a [Token],
     at: usize,
     /// The comments that have not been attached to anything yet.
-    contracts: &'a [(usize, Vec<Token>)],
+    comments: &'a [Comment],
+    /// Those of the statements that are open, outermost first.
+    allows: Vec<Allow>,
     typedefs: FxHashSet<Symbol>,
     /// The names whose membership in `typedefs` the open scopes have flipped.
     typedef_changes: Vec<Symbol>,
@@ -104,6 +113,8 @@ struct Parser<'a> {
     open_expressions: usize,
     names: NameUses,
     file_clauses: Vec<Clause>,
+    /// More of those, which stand above no function and so cannot turn out to name a parameter.
+    detached_clauses: Vec<Clause>,
     problems: Vec<Problem>,
     warnings: Vec<Problem>,
     /// Also those past the limit on reports.
@@ -111,11 +122,12 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(tokens: &'a [Token], contracts: &'a [(usize, Vec<Token>)]) -> Self {
+    fn new(tokens: &'a [Token], comments: &'a [Comment]) -> Self {
         Parser {
             tokens,
             at: 0,
-            contracts,
+            comments,
+            allows: Vec::new(),
             typedefs: FxHashSet::default(),
             typedef_changes: Vec::new(),
             typedefs_at_runs: Vec::new(),
@@ -127,10 +139,17 @@ impl<'a> Parser<'a> {
             open_expressions: 0,
             names: NameUses::default(),
             file_clauses: Vec::new(),
+            detached_clauses: Vec::new(),
             problems: Vec::new(),
             warnings: Vec::new(),
             failures: 0,
         }
+    }
+
+    fn gather_results(&mut self, stream: &Stream) {
+        self.file_clauses.append(&mut self.detached_clauses);
+        self.problems.extend_from_slice(&stream.problems);
+        self.warnings.extend_from_slice(&stream.warnings);
     }
 
     fn peek(&self) -> Token {
@@ -231,7 +250,7 @@ impl<'a> Parser<'a> {
     fn exceed(&mut self, message: String) -> Reported {
         self.report(Problem::new(Fault::Limit, self.peek().span(), message));
         self.at = self.tokens.len() - 1;
-        self.contracts = &[];
+        self.comments = &[];
         Reported
     }
 
@@ -284,45 +303,6 @@ impl<'a> Parser<'a> {
                 break;
             }
         }
-        self.contracts = &self.contracts[self.contracts.partition_point(|(next, _)| *next < self.at)..];
-    }
-
-    /// Parses the comments that stand before the token with this index, or earlier.
-    fn clauses_up_to(&mut self, index: usize) -> Vec<Clause> {
-        let mut found = Vec::new();
-        while let [(next, tokens), rest @ ..] = self.contracts
-            && *next <= index
-        {
-            self.contracts = rest;
-            for clause in clauses(tokens, &mut self.typedefs, &mut self.problems) {
-                if clause.is_about_calls() { &mut self.file_clauses } else { &mut found }.push(clause);
-            }
-        }
-        found
-    }
-
-    /// Clauses above a variable describe it for every entry.
-    fn keep_at_file_scope(&mut self, clauses: Vec<Clause>) {
-        for clause in clauses {
-            match clause.kind {
-                ClauseKind::Secret(_)
-                | ClauseKind::Public(..)
-                | ClauseKind::Random(..)
-                | ClauseKind::RandomEach(..)
-                | ClauseKind::Shares(_)
-                | ClauseKind::Fix(..)
-                | ClauseKind::Allow(Some(_)) => self.file_clauses.push(clause),
-                ClauseKind::Invalid => {}
-                _ => self.misplaced(&clause),
-            }
-        }
-    }
-
-    fn misplaced(&mut self, clause: &Clause) {
-        let message = match clause.kind {
-            ClauseKind::Allow(_) => MISPLACED_ALLOW,
-            _ => "this clause must be above a function",
-        };
-        self.report(Problem::new(Fault::Contract, clause.span, message));
+        self.comments = &self.comments[self.comments.partition_point(|comment| comment.next < self.at)..];
     }
 }

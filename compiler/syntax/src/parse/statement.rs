@@ -1,10 +1,17 @@
 //! Statements.
 
+use super::attachment::Allow;
 use super::{Parsed, Parser, Reported};
 use crate::ast::*;
-use crate::contract::ClauseKind;
 use crate::token::{Kind, LINE_START};
 use crate::{limits, sym};
+
+fn allowed(statement: Stmt, allow: Option<Allow>) -> Stmt {
+    match allow {
+        Some(allow) => Stmt::Allowed(Box::new(statement), allow.keyword),
+        None => statement,
+    }
+}
 
 impl Parser<'_> {
     /// block = "{" block-item* "}"
@@ -21,7 +28,7 @@ impl Parser<'_> {
     pub(super) fn block_items(&mut self) -> Vec<Stmt> {
         let mut statements = Vec::new();
         // An `allow` covers every statement on its line, and so all that one macro expands to.
-        let mut line_allow = None;
+        let mut line_allow: Option<Allow> = None;
         while !self.at_end() && !self.is(sym::RBRACE) {
             let start = self.at;
             if self.peek().kind == Kind::Run {
@@ -31,16 +38,12 @@ impl Parser<'_> {
             if self.at_function_definition() {
                 return statements;
             }
-            line_allow = line_allow.filter(|_| !self.peek().has(LINE_START));
-            match self.statement() {
-                Ok(statement @ Stmt::Allowed(_, clause)) => {
-                    line_allow = Some(clause);
-                    statements.push(statement);
+            line_allow = line_allow.and_then(|allow| self.on_same_line(allow));
+            match self.statement_and_allow() {
+                Ok((statement, allow)) => {
+                    line_allow = allow.or(line_allow);
+                    statements.push(allowed(statement, line_allow));
                 }
-                Ok(statement) if let Some(clause) = line_allow => {
-                    statements.push(Stmt::Allowed(Box::new(statement), clause))
-                }
-                Ok(statement) => statements.push(statement),
                 Err(Reported) => {
                     self.recover(start);
                     let kind = ExprKind::Error;
@@ -48,9 +51,7 @@ impl Parser<'_> {
                 }
             }
         }
-        for clause in self.clauses_up_to(self.at).iter().filter(|clause| !matches!(clause.kind, ClauseKind::Invalid)) {
-            self.misplaced(clause);
-        }
+        self.refuse_clauses_at_end_of_block();
         statements
     }
 
@@ -99,27 +100,14 @@ impl Parser<'_> {
     }
 
     fn statement(&mut self) -> Parsed<Stmt> {
-        let above = self.allow_up_to(self.at);
-        let statement = self.nested(Self::bare_statement)?;
-        Ok(match above.or(self.allow_up_to(self.at - 1)) {
-            Some(clause) => Stmt::Allowed(Box::new(statement), clause),
-            None => statement,
-        })
+        self.statement_and_allow().map(|(statement, allow)| allowed(statement, allow))
     }
 
-    fn allow_up_to(&mut self, index: usize) -> Option<crate::Span> {
-        if self.contracts.first().is_none_or(|(next, _)| *next > index) {
-            return None;
-        }
-        let mut allow = None;
-        for clause in self.clauses_up_to(index) {
-            match clause.kind {
-                ClauseKind::Allow(_) => allow = Some(clause.span),
-                ClauseKind::Invalid => {}
-                _ => self.misplaced(&clause),
-            }
-        }
-        allow
+    fn statement_and_allow(&mut self) -> Parsed<(Stmt, Option<Allow>)> {
+        let outer = self.open_statement();
+        let statement = self.nested(Self::bare_statement);
+        let allow = self.close_statement(outer);
+        Ok((statement?, allow))
     }
 
     /// statement = block | if | switch | loop | jump | label statement | assembly | declaration | expression? ";"

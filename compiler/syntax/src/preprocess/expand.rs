@@ -4,8 +4,9 @@
 use smallvec::SmallVec;
 
 use super::macros::{Macro, Macros};
+use super::placement::end_argument;
 use crate::lexer::lex;
-use crate::token::{AFTER_SPACE, Kind, LINE_START, PAINTED, Token};
+use crate::token::{AFTER_SPACE, Kind, LINE_START, PAINTED, Placement, Token};
 use crate::{Fault, Problem, Span, Symbol, limits, sym};
 
 /// Where unexpanded tokens come from.
@@ -14,6 +15,8 @@ pub(super) trait Feed {
     fn macros(&self) -> &Macros;
     /// The value of `__LINE__`, `__FILE__` or `__COUNTER__`.
     fn builtin(&mut self, token: Token) -> Token;
+    /// Where a comment was written, which may be in the definition of a macro.
+    fn start_of_comment(&mut self, comment: Token) -> u32;
     fn pragma(&mut self, tokens: &[Token]);
     fn report(&mut self, problem: Problem);
     /// Counts tokens against the limit, and tells whether to go on.
@@ -26,6 +29,16 @@ pub(super) struct Expander {
     waiting: Vec<Token>,
     disabled: Vec<Symbol>,
     depth: usize,
+    /// Whether the next token stands for a macro at the start of a line.
+    starts_line: bool,
+    empty_lines: Option<EmptyLines>,
+}
+
+/// Lines that hold only macros, which expand to nothing.
+#[derive(Clone, Copy)]
+pub(super) struct EmptyLines {
+    pub last_macro: Span,
+    pub has_arguments: bool,
 }
 
 type Argument = SmallVec<[Token; 4]>;
@@ -50,21 +63,38 @@ impl Expander {
         self.waiting.is_empty()
     }
 
+    /// Those just before the token that [`Expander::next`] has returned.
+    pub fn take_empty_lines(&mut self) -> Option<EmptyLines> {
+        self.empty_lines.take()
+    }
+
     pub fn next(&mut self, feed: &mut impl Feed) -> Option<Token> {
+        // The macros of the source that have given no token so far.
+        let mut empty: Option<EmptyLines> = None;
         loop {
-            let token = self.next_unexpanded(feed)?;
+            let mut token = self.next_unexpanded(feed)?;
+            let is_in_source = self.depth == 0 && self.disabled.is_empty();
+            if empty.is_some() && is_in_source && token.has(LINE_START) {
+                self.empty_lines = empty;
+            }
+            if token.kind != Kind::Contract && std::mem::take(&mut self.starts_line) {
+                token.flags |= LINE_START;
+            }
             if token.kind != Kind::Word || token.has(PAINTED) {
                 return Some(token);
             }
             let Some(definition) = feed.macros().get(&token.symbol).cloned() else {
                 match token.symbol {
                     sym::LINE | sym::FILE | sym::COUNTER => return Some(feed.builtin(token)),
-                    sym::PRAGMA if self.at_parenthesis(feed) => self.pragma_operator(token, feed),
+                    sym::PRAGMA if self.at_parenthesis(feed) => {
+                        self.pragma_operator(token, feed);
+                        (empty, self.starts_line) = (None, token.has(LINE_START));
+                    }
                     _ => return Some(token),
                 }
                 continue;
             };
-            let (mut arguments, mut call) = (SmallVec::new(), token);
+            let (mut arguments, mut call) = (SmallVec::<[Argument; 2]>::new(), token);
             if definition.parameters.is_some() {
                 if !self.at_parenthesis(feed) {
                     return Some(token);
@@ -80,11 +110,22 @@ impl Expander {
                 continue;
             }
             if let Some(first) = replacement.first_mut() {
-                first.flags = first.flags & !AFTER_SPACE | token.flags & (AFTER_SPACE | LINE_START);
+                first.flags = first.flags & !AFTER_SPACE | token.flags & AFTER_SPACE;
             }
+            let comments = arguments.iter().flatten().filter(|it| it.kind == Kind::Contract);
+            let is_kept =
+                |comment: &Token| replacement.iter().any(|it| (it.start, it.symbol) == (comment.start, comment.symbol));
+            let lost: Vec<Token> =
+                comments.filter(|it| !is_kept(it)).map(|it| it.placed(Placement::AboveEmptyMacro)).collect();
+            if is_in_source {
+                let has_arguments = definition.parameters.is_some() || empty.is_some_and(|it| it.has_arguments);
+                empty = Some(EmptyLines { last_macro: call.span(), has_arguments });
+            }
+            self.starts_line = token.has(LINE_START);
             self.disabled.push(token.symbol);
             self.waiting.push(Token::marker(Kind::EndOfMacro, 0));
             self.waiting.extend(replacement.iter().rev());
+            self.waiting.extend(lost);
         }
     }
 
@@ -157,7 +198,7 @@ impl Expander {
                 }
                 _ => {}
             }
-            current.push(Token { flags: token.flags & !LINE_START, ..token });
+            current.push(token);
         };
         if expected > 0 || !current.is_empty() || !arguments.is_empty() {
             arguments.push(current);
@@ -169,6 +210,12 @@ impl Expander {
             let message = format!("macro `{}` takes {expected} arguments, not {}", name.symbol, arguments.len());
             feed.report(Problem::new(Fault::Syntax, name.span(), message));
             return None;
+        }
+        // The call counts as one line, unless an `allow` in it must end with a line of its own.
+        if arguments.iter().flatten().any(|token| token.kind == Kind::Contract) {
+            arguments.iter_mut().for_each(|argument| end_argument(argument));
+        } else {
+            arguments.iter_mut().flatten().for_each(|token| token.flags &= !LINE_START);
         }
         Some((arguments, close))
     }

@@ -4,6 +4,7 @@ mod condition;
 mod directive;
 mod expand;
 mod macros;
+mod placement;
 mod pragma;
 #[cfg(test)]
 mod tests;
@@ -14,14 +15,15 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use self::expand::{Expander, Feed, expand_tokens, is_inert};
+use self::expand::{EmptyLines, Expander, Feed, expand_tokens, is_inert};
 use self::macros::Macro;
 pub(crate) use self::macros::Macros;
+use self::placement::{CommentQueue, take_comments};
 pub use self::pragma::Pragmas;
 use crate::chunk::are_whole_statements;
-use crate::contract::lex_clauses;
+use crate::contract::{Reading, read_bare, read_comments};
 use crate::headers::predefined;
-use crate::token::{Kind, LATIN1, LINE_START, PACK_SHIFT, Token};
+use crate::token::{Kind, LATIN1, LINE_START, PACK_SHIFT, Placement, Token};
 use crate::{Chunk, Fault, MacroOption, Place, Problem, SourceFile, SourceMap, Sources, Span, Symbol, limits, sym};
 
 /// What the parser reads.
@@ -29,8 +31,19 @@ use crate::{Chunk, Fault, MacroOption, Place, Problem, SourceFile, SourceMap, So
 pub(crate) struct Stream {
     /// Ends with [`Kind::End`].
     pub tokens: Vec<Token>,
-    /// The tokens of each `hdd:` comment, with the index of the token that follows it.
-    pub contracts: Vec<(usize, Vec<Token>)>,
+    pub comments: Vec<Comment>,
+    /// What is wrong with the way that comments are marked.
+    pub problems: Vec<Problem>,
+    pub warnings: Vec<Problem>,
+}
+
+/// A comment with clauses.
+pub(crate) struct Comment {
+    /// The index of the token that follows it.
+    pub next: usize,
+    pub placement: Placement,
+    /// Each clause ends with [`Kind::End`].
+    pub tokens: Vec<Token>,
 }
 
 pub(crate) struct Preprocessed {
@@ -83,17 +96,33 @@ pub(crate) fn preprocess(
             sym::STRUCT | sym::UNION => token.flags |= reader.pragmas.pack << PACK_SHIFT,
             _ => {}
         }
+        if let Some(lines) = expander.take_empty_lines() {
+            stream.pass_empty_lines(|| placement_above(lines, token, &reader.map));
+        }
         stream.push(token, &mut reader);
     }
     stream.tokens.push(Token::marker(Kind::End, file.text.trim_end().len() as u32));
 
     let mut expand_outside = |place: &Place| {
         let start = reader.map.add(&place.file) + place.start;
-        expand_clauses(place.text(), start, &mut reader)
+        let Reading { clauses, problems, warnings } = read_bare(place.text(), start);
+        problems.into_iter().for_each(|problem| reader.report(problem));
+        reader.warnings.extend(warnings);
+        expand_clauses(clauses, &mut reader)
     };
     let outside_clauses = outside_clauses.iter().map(&mut expand_outside).collect();
     let Reader { problems, warnings, pragmas, was_cut_short, map, macros, .. } = reader;
     Preprocessed { stream, runs, outside_clauses, problems, warnings, pragmas, was_cut_short, map, macros }
+}
+
+/// A macro such as `EXPORT` may have a line to itself, directly above the rest of its declaration.
+fn placement_above(lines: EmptyLines, next: Token, map: &SourceMap) -> Placement {
+    let (last, next_place) = (map.place(lines.last_macro), map.place(next.span()));
+    let is_adjacent = Arc::ptr_eq(&last.file, &next_place.file) && next_place.line() == last.line() + 1;
+    match is_adjacent && !lines.has_arguments && next.kind != Kind::Contract {
+        true => Placement::PastOmission,
+        false => Placement::AboveEmptyMacro,
+    }
 }
 
 pub(crate) fn expand_name(name: Symbol, macros: &Macros) -> Option<Symbol> {
@@ -107,7 +136,7 @@ pub(crate) fn expand_name(name: Symbol, macros: &Macros) -> Option<Symbol> {
 /// `None` if the chunk needs its surroundings after all.
 pub(crate) fn expand_chunk(chunk: &Chunk, macros: &Macros) -> Option<Stream> {
     let mut feed = ChunkFeed { tokens: chunk.tokens.iter(), macros, spent: 0, failed: false };
-    let mut stream = Stream { tokens: Vec::with_capacity(chunk.tokens.len() * 2), contracts: Vec::new() };
+    let mut stream = Stream { tokens: Vec::with_capacity(chunk.tokens.len() * 2), ..Stream::default() };
     let mut expander = Expander::default();
     loop {
         if expander.is_idle() {
@@ -117,6 +146,9 @@ pub(crate) fn expand_chunk(chunk: &Chunk, macros: &Macros) -> Option<Stream> {
             feed.tokens = rest.iter();
         }
         let Some(token) = expander.next(&mut feed) else { break };
+        if expander.take_empty_lines().is_some() {
+            stream.pass_empty_lines(|| Placement::AboveEmptyMacro);
+        }
         stream.push(token, &mut feed);
     }
     let stands_alone = !feed.failed && are_whole_statements(&stream.tokens);
@@ -129,20 +161,35 @@ impl Stream {
         if token.kind != Kind::Contract {
             return self.tokens.push(token);
         }
-        self.contracts.push((self.tokens.len(), expand_clauses(token.symbol.as_str(), token.start, feed)));
+        let Reading { clauses, problems, warnings } =
+            read_comments(token.symbol.as_str(), feed.start_of_comment(token));
+        for (all, new) in [(&mut self.problems, problems), (&mut self.warnings, warnings)] {
+            all.extend(new.into_iter().take(limits::REPORTED_PROBLEMS.saturating_sub(all.len())));
+        }
+        if !clauses.is_empty() {
+            let (next, placement) = (self.tokens.len(), token.placement());
+            self.comments.push(Comment { next, placement, tokens: expand_clauses(clauses, feed) });
+        }
+    }
+
+    fn pass_empty_lines(&mut self, placement: impl Fn() -> Placement) {
+        let waiting = self.comments.iter_mut().rev().take_while(|comment| comment.next == self.tokens.len());
+        for comment in waiting.filter(|comment| comment.placement != Placement::AtFileScope) {
+            comment.placement = comment.placement.max(placement());
+        }
     }
 
     /// Not if a contract waits for the next one.
     fn ends_statement(&self) -> bool {
         self.tokens.last().is_some_and(|last| last.symbol == sym::SEMICOLON || last.kind == Kind::Run)
-            && self.contracts.last().is_none_or(|(next, _)| *next < self.tokens.len())
+            && self.comments.last().is_none_or(|comment| comment.next < self.tokens.len())
     }
 }
 
 /// Expands macros in each clause, but not in its keyword.
-fn expand_clauses(text: &str, start: u32, feed: &mut impl Feed) -> Vec<Token> {
+fn expand_clauses(clauses: Vec<Vec<Token>>, feed: &mut impl Feed) -> Vec<Token> {
     let mut tokens = Vec::new();
-    for clause in lex_clauses(text, start) {
+    for clause in clauses {
         tokens.push(clause[0]);
         tokens.extend(expand_tokens(&clause[1..], feed));
         tokens.push(Token::marker(Kind::End, clause[clause.len() - 1].span().end));
@@ -186,6 +233,11 @@ impl Feed for ChunkFeed<'_> {
         token
     }
 
+    fn start_of_comment(&mut self, comment: Token) -> u32 {
+        self.failed |= comment.origin != 0;
+        comment.start
+    }
+
     fn pragma(&mut self, _: &[Token]) {
         self.failed = true;
     }
@@ -206,6 +258,7 @@ impl Feed for ChunkFeed<'_> {
 struct Reader<'a> {
     sources: &'a dyn Sources,
     open_files: Vec<OpenFile>,
+    comments: CommentQueue,
     macros: Arc<Macros>,
     included_once: FxHashSet<Arc<Path>>,
     includes: usize,
@@ -257,6 +310,7 @@ impl<'a> Reader<'a> {
         Reader {
             sources,
             open_files: Vec::new(),
+            comments: CommentQueue::default(),
             macros: Arc::default(),
             included_once: FxHashSet::default(),
             includes: 0,
@@ -290,7 +344,7 @@ impl<'a> Reader<'a> {
 
     /// Skips the chunk that starts here, if it can be parsed on its own.
     fn take_run(&mut self) -> Option<PendingRun> {
-        let open = self.open_files.last_mut()?;
+        let open = self.open_files.last_mut().filter(|_| self.comments.is_empty())?;
         open.peek()?;
         let (offset, chunk) = &open.file.chunks[open.chunk];
         if open.token != 0 || !chunk.looks_like_statements || open.file.latin1 || self.pragmas.pack != 0 {
@@ -298,6 +352,19 @@ impl<'a> Reader<'a> {
         }
         open.chunk += 1;
         Some(PendingRun { base: open.base + offset, chunk: chunk.clone(), macros: self.macros.clone() })
+    }
+
+    fn directive_with_comments(&mut self, mut line: Vec<Token>) {
+        let (comments, file) = (take_comments(&mut line), self.open_files.len() - 1);
+        self.directive(&line);
+        let Some(open) = self.open_files.get(file) else { return };
+        self.comments.pass_directive(&line, open.conditionals.len());
+        if !open.is_skipping() {
+            self.comments.release_on_directive(comments);
+        }
+        if self.open_files.len() > file + 1 {
+            self.comments.release_at_end_of_file();
+        }
     }
 
     /// Reports a problem after which nothing more can be read.
@@ -313,17 +380,29 @@ impl<'a> Reader<'a> {
 impl Feed for Reader<'_> {
     fn next_raw(&mut self) -> Option<Token> {
         loop {
+            if let Some(token) = self.comments.pop() {
+                return Some(token);
+            }
             let open = self.open_files.last_mut()?;
             let Some(token) = open.peek() else {
+                self.comments.release_at_end_of_file();
                 self.leave();
                 continue;
             };
             open.token += 1;
             if token.symbol == sym::HASH && token.has(LINE_START) && token.kind == Kind::Punctuator {
                 let line = open.rest_of_line();
-                self.directive(&line);
-            } else if !open.is_skipping() {
+                self.directive_with_comments(line);
+            } else if open.is_skipping() {
+                if !self.comments.is_empty() {
+                    self.comments.pass_skipped(token, open.conditionals.partition_point(|it| it.is_active));
+                }
+            } else if token.kind == Kind::Contract {
+                self.comments.hold(token, open.conditionals.len());
+            } else if self.comments.is_empty() {
                 return Some(token);
+            } else {
+                self.comments.release_above(token);
             }
         }
     }
@@ -343,6 +422,10 @@ impl Feed for Reader<'_> {
             }
         };
         token.respelt(kind, Symbol::new(&spelling))
+    }
+
+    fn start_of_comment(&mut self, comment: Token) -> u32 {
+        if comment.origin == 0 { comment.start } else { self.map.start_in_definition(comment.origin) }
     }
 
     fn pragma(&mut self, tokens: &[Token]) {

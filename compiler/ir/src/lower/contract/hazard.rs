@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hdd_syntax::ast::Name;
-use hdd_syntax::contract::{Clause, ClauseKind};
+use hdd_syntax::contract::{Clause, ClauseKind, PassedOver};
 use hdd_syntax::{Fault, Problem, Span, Symbol, is_typo, limits};
 
 use super::{Draft, contract_error, with_help};
@@ -34,6 +34,21 @@ impl Lowerer<'_> {
             let message = format!("this file does not define `{name}`, so its contract checks nothing");
             let help = "write the contract above the definition, or in a header that the definition's file includes";
             self.warn_of_contract(Fault::UnusedContract, at, message, help.to_owned());
+        }
+    }
+
+    /// A function that has no contract, though one was written that seems to be for it too.
+    pub(super) fn check_passed_over_functions(&mut self) {
+        for &PassedOver { function, owner, clause } in &self.unit.passed_over {
+            let Some(global) = self.global_index.get(&function).map(|&index| &self.globals[index]) else { continue };
+            let has_clauses = global.prototypes.iter().any(|(_, clauses)| !clauses.is_empty());
+            if !has_clauses && self.module.entries.iter().all(|entry| entry.name != global.symbol) {
+                let message = format!("this contract is for `{owner}` alone, so `{function}` has none");
+                let help = format!(
+                    "write one above a declaration of `{function}` alone, or under `[entry.{function}]` in hdd.toml"
+                );
+                self.warn_of_contract(Fault::UnusedContract, clause, message, help);
+            }
         }
     }
 

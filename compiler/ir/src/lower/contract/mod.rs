@@ -134,6 +134,7 @@ impl<'u> Lowerer<'u> {
             self.module.entries.push(entry);
         }
         self.check_undefined_functions();
+        self.check_passed_over_functions();
     }
 
     /// The function that is defined under a name, which may be a macro for its true one.

@@ -1,0 +1,2 @@
+int draw(void);
+extern int key[2];

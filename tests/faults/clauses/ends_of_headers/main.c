@@ -1,0 +1,2 @@
+#include "trailing.h"
+int after_a_header(int k) { return k; }

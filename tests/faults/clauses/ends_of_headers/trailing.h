@@ -1,0 +1,2 @@
+int declared(int k);
+// hdd: public k //~ contract
