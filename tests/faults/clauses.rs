@@ -48,6 +48,13 @@ fn a_misspelt_name_gets_its_suggestion_from_the_sources() {
     project("faults_in_sources").hdd(&["check", "main.c"]).exits(2).says("did you mean `table`?");
 }
 
+#[test]
+fn a_clause_that_joins_a_parameter_to_a_global_of_a_source_says_what_it_needs() {
+    let project = project("global_in_sources_cannot_be_named");
+    project.edit("hdd.toml", "s[0] ^ s[1]", "s[0] ^ doubling[0]");
+    project.hdd(&["check", "main.c"]).exits(2).says("only `tables.c` declares it");
+}
+
 fn project(name: &str) -> Project {
     let path = format!("{INPUTS}/{name}");
     match std::fs::read_to_string(repository(&path)) {

@@ -16,7 +16,7 @@ fn problems(unit: &Unit) -> Vec<String> {
 /// Each function's name, the text of its clauses, and a letter for each statement.
 fn functions(unit: &Unit) -> Vec<String> {
     let letter = |statement: &Stmt| match statement {
-        Stmt::Allowed(_) => 'A',
+        Stmt::Allowed(..) => 'A',
         Stmt::Declaration(_) => 'd',
         _ => 's',
     };

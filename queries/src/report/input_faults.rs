@@ -12,7 +12,7 @@ use hdd_syntax::{Fault, Problem, SourceFile, SourceMap, Span, Symbol, Unit, limi
 pub(super) use self::unknown_names::misspelt_entries;
 use super::locate::diagnostic_at;
 use crate::db::Db;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::files::file;
 use crate::pipeline::front::{UnitKey, contracts, linked_units, lower, unit};
 
@@ -35,6 +35,7 @@ pub(super) fn of_unit(db: &dyn Db, key: UnitKey<'_>) -> Vec<Diagnostic> {
     let lowering = lower(db, key).problems.iter().filter(|it| !is_echo(db, key, it.fault));
     let mut diagnostics: Vec<_> = own.problems.iter().chain(lowering).map(|it| located(it, &own.map, it.at)).collect();
     if key.is_root(db) {
+        diagnostics.iter_mut().for_each(|diagnostic| point_to_source(db, key, diagnostic));
         // What the parser skipped in a source may have held a clause.
         for source in linked_units(db, key)[1..].iter().map(|&source| unit(db, source)) {
             if !source.problems.is_empty() && may_hold_clauses(source) {
@@ -45,6 +46,20 @@ pub(super) fn of_unit(db: &dyn Db, key: UnitKey<'_>) -> Vec<Diagnostic> {
     }
     diagnostics.truncate(limits::REPORTED_PROBLEMS);
     diagnostics
+}
+
+/// A comment, or a clause that also names a parameter, sees only what its own file declares.
+fn point_to_source(db: &dyn Db, root: UnitKey<'_>, diagnostic: &mut Diagnostic) {
+    let name = diagnostic.place.text();
+    let declares = |key| lower(db, key).outline.globals.iter().any(|global| global.symbol.as_str() == name);
+    if diagnostic.code == Code::Contract
+        && diagnostic.message.starts_with(&format!("`{name}` is no "))
+        && let Some(source) = linked_units(db, root)[1..].iter().find(|&&source| declares(source))
+    {
+        let path = source.file(db).path(db).display();
+        diagnostic.help =
+            Some(format!("only `{path}` declares it; this clause needs an `extern` declaration in the entry's file"));
+    }
 }
 
 fn may_hold_clauses(unit: &Unit) -> bool {

@@ -4,7 +4,7 @@ use hdd_syntax::Symbol;
 
 use super::layout::{Dimension, Step};
 use super::rule::{Rule, Term};
-use super::{AllowedCall, Contract, Object, Pin, Pinned, Root};
+use super::{AllowedCall, Contract, Object, Pin, Root};
 
 impl Contract {
     /// The globals that its clauses name.
@@ -15,7 +15,7 @@ impl Contract {
     }
 
     /// `other` holds one clause, about globals or calls, which gets the number `clause`. `link_name` gives
-    /// each of its symbols the name that it has here. The error says what the two disagree about.
+    /// each of its globals the name that it has here. The error says what the two disagree about.
     pub(crate) fn merge(
         &mut self,
         other: &Contract,
@@ -46,13 +46,9 @@ impl Contract {
         }
         for pin in &other.pins {
             let object = Object { root: linked(pin.object.root), path: pin.object.path.clone() };
-            let content = match &pin.content {
-                &Pinned::Function(name) => Pinned::Function(link_name(name)),
-                content => content.clone(),
-            };
             match self.pin(&object, pin.offset) {
-                None => self.pins.push(Pin { object, offset: pin.offset, content, clause }),
-                Some(known) if (known.offset, &known.content) == (pin.offset, &content) => {}
+                None => self.pins.push(Pin { object, clause, ..pin.clone() }),
+                Some(known) if (known.offset, &known.content) == (pin.offset, &pin.content) => {}
                 Some(_) => return Err(self.describe(&object, pin.offset)),
             }
         }

@@ -7,3 +7,5 @@ unsigned char other;
 int count;
 // hdd: random draw() //~ contract
 static int draw(void) { return 4; }
+// hdd: fix pointer = draw //~ contract
+int (*pointer)(void) = draw;

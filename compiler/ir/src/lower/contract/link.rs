@@ -10,7 +10,7 @@ use hdd_syntax::{Fault, Place, Problem, Span, Symbol, Unit, did_you_mean, is_typ
 use super::inconsistency;
 use super::piece::{Knowledge, OutsidePiece, Piece};
 use crate::cfg::{Definition, Linkage};
-use crate::contract::Contract;
+use crate::contract::{Contract, Pinned};
 use crate::lower::{Entry, Module};
 use crate::trace::{SymbolUse, UnitId};
 
@@ -73,9 +73,22 @@ type Reading<'a> = (usize, &'a OutsidePiece);
 impl<'a> Linker<'a> {
     fn add(&mut self, entry: Option<Symbol>, unit: usize, piece: &'a Piece) {
         match &piece.contract {
+            Ok(contract) if let Some(name) = self.fixed_static_function(unit, contract) => {
+                let message =
+                    format!("`{name}` is static, so the built entry cannot check that the pointer leads to it");
+                let problem = Problem::new(Fault::Contract, (unit, piece.span), message);
+                self.fail(entry, problem.with_help(format!("make `{name}` extern, or move the entry to its file")));
+            }
             Ok(contract) => self.additions.push(Addition { entry, at: (unit, piece.span), contract: Some(contract) }),
             Err(problem) => self.fail(entry, problem.clone().relocate(|span| (unit, span))),
         }
+    }
+
+    fn fixed_static_function(&self, unit: usize, contract: &Contract) -> Option<Symbol> {
+        contract.pins.iter().find_map(|pin| match pin.content {
+            Pinned::Function(name) if unit > 0 && self.is_static(unit, name) => Some(name),
+            _ => None,
+        })
     }
 
     fn fail(&mut self, entry: Option<Symbol>, problem: Problem<UnitSpan>) {
