@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use hdd_queries::render::printable;
 use hdd_queries::{CONFIG_NAME, MacroOption, Report, Session, Settings};
 
 use crate::arguments::Init;
@@ -39,10 +40,8 @@ pub fn run(arguments: &Init) -> Exit {
     }
     output::replace(&target, draft.into())?;
     if !output::is_standard_output(&target) {
-        output::say(&format!(
-            "wrote `{}`; classify the inputs there, then run `hdd check {source}`\n",
-            target.display()
-        ));
+        let message = format!("wrote `{}`; classify the inputs there, then run `hdd check {source}`", target.display());
+        output::say(&format!("{}\n", printable(&message)));
     }
     Ok(0)
 }

@@ -17,6 +17,7 @@ use std::io::IsTerminal;
 use std::panic;
 
 use clap::CommandFactory;
+use hdd_queries::render::printable;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::fmt::format::FmtSpan;
 
@@ -39,7 +40,7 @@ fn main() {
         Err(format!("internal error: {}; this is a bug in hdd", hdd_queries::panic_message(&*payload)))
     });
     let status = exit.unwrap_or_else(|message| {
-        output::say(&format!("error: {message}\n"));
+        output::say(&format!("error: {}\n", printable(&message)));
         BAD_INPUT
     });
     std::process::exit(status.into());

@@ -91,13 +91,7 @@ pub enum Interrupted {
 
 impl Snapshot {
     pub fn check(&self, path: &Path, options: &CheckOptions) -> Result<Arc<Report>, Interrupted> {
-        self.run(path, |db, key| {
-            let (mut report, flags) = (report(db, key, options.clone()), Flags::get(db).preprocessing(db));
-            if report.diagnostics.iter().any(|diagnostic| flags.silences(diagnostic)) {
-                Arc::make_mut(&mut report).diagnostics.retain(|diagnostic| !flags.silences(diagnostic));
-            }
-            report
-        })
+        self.run(path, |db, key| report(db, key, options.clone()))
     }
 
     /// Writes nothing: the output is in the answer.

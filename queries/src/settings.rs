@@ -6,7 +6,6 @@ use hdd_codegen::protect::Model;
 use hdd_masking::ProverOptions;
 use hdd_syntax::MacroOption;
 
-use crate::diagnostic::{Code, Diagnostic};
 use crate::files::join;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,15 +39,12 @@ pub struct Preprocessing {
 }
 
 impl Preprocessing {
-    /// Whether it warns of an attribute or a pragma that the user cannot change.
-    pub(crate) fn silences(&self, diagnostic: &Diagnostic) -> bool {
+    /// Whether a file is one that the user cannot change.
+    pub(crate) fn is_system_header(&self, path: &Path) -> bool {
         let standard = ["/usr/include", "/usr/local/include", "/usr/lib/gcc"].map(Path::new);
-        let directories = || self.system_directories.iter().map(PathBuf::as_path).chain(standard);
-        let is_system = |path: &Path| directories().any(|it| path.starts_with(join(it, "")));
-        let is_header = |path: &Path| path.extension().is_none_or(|extension| extension != "c");
-        let mut places = diagnostic.related.iter().map(|related| &related.place).chain([&diagnostic.place]);
-        diagnostic.code == Code::Ignored
-            && places.any(|place| is_header(&place.file.path) && is_system(&place.file.path))
+        let mut directories = self.system_directories.iter().map(PathBuf::as_path).chain(standard);
+        path.extension().is_none_or(|extension| extension != "c")
+            && directories.any(|it| path.starts_with(join(it, "")))
     }
 }
 

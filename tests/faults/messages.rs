@@ -120,6 +120,48 @@ fn check_warns_just_where_build_refuses_a_raw_secret() {
 }
 
 #[test]
+fn clauses_and_warnings_of_a_source_are_shown_where_they_stand() {
+    let project = Project::with_copies(&["tests/faults/messages/places_in_sources"]);
+    for command in ["check", "build"] {
+        let report = project.hdd_json(&[command, "main.c"]);
+        let place = |it: &Value| format!("{}:{}", it["file"].as_str().unwrap(), it["line"]);
+        let with_code = |code: &str| diagnostics(&report).iter().find(|it| it["code"] == code).unwrap();
+        let related = with_code("unmasked")["related"].as_array().unwrap();
+        assert_eq!(related.iter().map(place).collect::<Vec<_>>(), ["keys.c:1", "main.c:8"]);
+        assert_eq!(place(&report["functions"][0]["allows"][0]), "keys.c:2");
+        assert_eq!(place(with_code("ignored")), "keys.c:7");
+    }
+}
+
+#[test]
+fn a_leak_in_a_device_register_says_why_hdd_does_not_clear_it() {
+    let project = Project::with_copies(&["tests/expectations/changes"]);
+    let run = project.hdd(&["check", "devices.c", "--entry", "both_shares_to_one_register"]).exits(1);
+    let run = run.says("the bits that flip in this device register depend on the secret `k[0] ^ k[1]`");
+    run.says("a device sees every access").says("write zero to the register first");
+    project.edit("devices.c", "UNIT->key = k[0];", "UNIT->key = k[0]; UNIT->key = 0;");
+    project.hdd(&["build", "devices.c", "--entry", "both_shares_to_one_register"]).succeeds();
+}
+
+#[test]
+fn build_warns_of_an_unused_allow_and_check_of_calls_that_build_refuses() {
+    let project = Project::with_copies(&["tests/expectations/allow", "tests/faults/builds"]);
+    project.hdd(&["build", "values.c", "--allow-ukd"]).succeeds().says("unused-allow");
+    project.hdd(&["check", "setjmp_in_entry.c"]).exits(2).says("returns twice");
+    project.hdd(&["check", "aligned_argument_in_entry.c"]).exits(2).says("aligned to over 16 bytes");
+}
+
+#[test]
+fn init_and_usage_errors_cannot_drive_a_terminal() {
+    let (project, name) = (inputs(), format!("a{UNPRINTABLE}.c"));
+    project.write(&name, project.read_text("any_symbol.c").replace('@', "x\x1b\u{9b}").replace("// hdd:", "//"));
+    assert_printable(&project.hdd(&["init", &name, "-o", "-"]).succeeds().says("x␛�"));
+    let output = format!("{UNPRINTABLE}.toml");
+    assert_printable(&project.hdd(&["init", &name, "-o", &output]).succeeds().says("wrote"));
+    assert_printable(&project.hdd(&["init", &name, "-o", &output]).exits(2).says("exists already"));
+}
+
+#[test]
 fn source_text_and_file_names_cannot_drive_a_terminal() {
     let (project, name) = (inputs(), format!("a{UNPRINTABLE}.c"));
     assert_printable(&project.hdd(&["explain", "explain_control_chars.c:3"]).succeeds());

@@ -175,7 +175,6 @@ pub(crate) fn entries<'db>(db: &'db dyn Db, key: UnitKey<'db>) -> Vec<Entry<'db>
 }
 
 /// Where the clause with this number in an entry's contract stands.
-#[allow(dead_code)]
 pub(crate) fn clause_place<'db>(db: &'db dyn Db, entry: Entry<'db>, clause: u32) -> Option<Place> {
     let linked = contracts(db, entry.unit(db)).entries.iter().find(|it| it.name == entry.name(db))?;
     Some(place_in(db, entry.unit(db), *linked.clauses.get(clause as usize)?))

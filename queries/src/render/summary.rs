@@ -2,15 +2,16 @@
 
 use std::fmt::Write;
 
-use super::counted;
+use hdd_syntax::Place;
+
+use super::{counted, printable};
 use crate::{Allowance, Counts, FunctionReport, Report, Stats, Unmasked, type_name};
 
 pub(super) fn functions(report: &Report) -> String {
     let mut text = String::new();
     for (index, function) in report.functions.iter().enumerate().filter(|(_, function)| function.is_complete) {
         let rows = function.values.as_deref().unwrap_or_default();
-        let positions: Vec<_> =
-            rows.iter().map(|row| format!("{}:{}:", row.place.file.path.display(), row.place.line())).collect();
+        let positions: Vec<_> = rows.iter().map(|row| line_of(&row.place)).collect();
         let width = positions.iter().map(|position| position.chars().count()).max().unwrap_or(0);
         for (row, position) in rows.iter().zip(positions) {
             let _ = writeln!(text, "{position:width$} {} {}", type_name(row.kind), row.name);
@@ -31,7 +32,11 @@ fn let_through(Allowance { place, unmasked, .. }: &Allowance) -> String {
     };
     let mut items: Vec<String> = unmasked.iter().take(LISTED).map(item).collect();
     items.extend((unmasked.len() > LISTED).then(|| format!("and {} more", unmasked.len() - LISTED)));
-    format!("{}:{}: `allow` lets through {}", place.file.path.display(), place.line(), items.join(", "))
+    format!("{} `allow` lets through {}", line_of(place), printable(&items.join(", ")))
+}
+
+fn line_of(place: &Place) -> String {
+    format!("{}:{}:", printable(&place.file.path.to_string_lossy()), place.line())
 }
 
 impl FunctionReport {

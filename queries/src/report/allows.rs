@@ -11,7 +11,7 @@ use super::locate::Locator;
 use super::{Allowance, Report, Unmasked};
 use crate::db::Db;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::pipeline::front::{Entry, UnitKey, entries, lower, unit};
+use crate::pipeline::front::{Entry, UnitKey, clause_place, entries, lower, unit};
 use crate::pipeline::tracing::{is_complete, sources, trace};
 
 /// How many places of one `allow` are compared, and how many secrets of each.
@@ -117,10 +117,7 @@ fn place_of<'db>(db: &'db dyn Db, entry: Entry<'db>, clause: AllowClause) -> Opt
         AllowClause::Statement { unit: id, function, index } => {
             allows_in(db, sources(db, entry.unit(db))[id.0 as usize], function).nth(index as usize)
         }
-        AllowClause::Calls(clause) => {
-            let declared = lower(db, entry.unit(db)).entries.iter().find(|it| it.name == entry.name(db))?;
-            Some(unit(db, entry.unit(db)).map.place(*declared.clause_spans.get(clause as usize)?))
-        }
+        AllowClause::Calls(clause) => clause_place(db, entry, clause),
     }
 }
 

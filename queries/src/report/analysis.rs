@@ -6,7 +6,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::{CheckOptions, PairSearch};
 use super::locate::Locator;
-use super::{Counts, FunctionReport, Report, ValueRow, allows, input_faults, leak_messages, pair_messages};
+use super::{
+    Counts, FunctionReport, Report, ValueRow, allows, foreign_calls, input_faults, leak_messages, pair_messages,
+    raw_secrets,
+};
 use crate::db::Db;
 use crate::diagnostic::Diagnostic;
 use crate::pipeline::front::{Entry, lower};
@@ -33,6 +36,7 @@ fn find_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>, search: PairSearch) -> Op
 pub(super) fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, options: &CheckOptions, report: &mut Report) {
     let (locator, typing) = (Locator::new(db, entry), prove(db, entry));
     report.diagnostics.extend(bad_input(db, entry, &locator));
+    report.diagnostics.extend(foreign_calls::unsupported_call(&locator));
     let mut counts = Counts::default();
     let mut values = options.values.then(Vec::new);
     if !is_past_limit(locator.trace) {
@@ -44,6 +48,7 @@ pub(super) fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, options: &Check
     if let Some(pairs) = find_pairs(db, entry, options.pairs) {
         (counts.hd_single, counts.hd_double) = (pairs.single_count, pairs.double_count);
         if options.pairs != PairSearch::Counted {
+            report.diagnostics.extend(raw_secrets::refused_by_build(&locator));
             let witnesses = pair_witnesses(db, entry, options.pairs == PairSearch::All);
             report.diagnostics.extend(pair_messages::describe(&locator, &pairs.listed, witnesses));
         }

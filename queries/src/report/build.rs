@@ -1,6 +1,5 @@
 //! `hdd build`: the object for one file, or the reasons why there is none.
 
-mod foreign_calls;
 mod lines;
 mod placement;
 mod plan;
@@ -14,12 +13,11 @@ use hdd_ir::trace::UnitId;
 use hdd_syntax::Symbol;
 use rustc_hash::FxHashSet;
 
-use self::foreign_calls::unsupported_call;
 use self::lines::LineTable;
 use self::plan::Plan;
 use super::check::{CheckOptions, PairSearch, choose_entries};
 use super::locate::{Locator, is_on_disk};
-use super::{Built, Report, analysis, input_faults};
+use super::{Built, Report, allows, analysis, input_faults};
 use crate::db::{Db, Flags};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::parallel::prefetch;
@@ -62,7 +60,6 @@ pub(crate) fn object<'db>(db: &'db dyn Db, key: UnitKey<'db>, options: BuildOpti
     let (output, dependencies) = builder.build().map_or((None, Vec::new()), |(bytes, files)| (Some(bytes), files));
     let mut report = builder.report;
     report.drop_repeats();
-    report.diagnostics.retain(|diagnostic| !Flags::get(db).preprocessing(db).silences(diagnostic));
     if output.is_none() {
         report.functions.iter_mut().for_each(|function| function.built = None);
     } else if report.diagnostics.iter().any(|diagnostic| diagnostic.code.status() == 1) {
@@ -96,7 +93,7 @@ impl<'db> Builder<'db, '_> {
         prefetch(db, &entries, |db, &entry| analysis::prepare(db, entry, PairSearch::Counted));
         let check = CheckOptions { pairs: PairSearch::Counted, values: options.values, ..CheckOptions::default() };
         entries.iter().for_each(|&entry| analysis::add_entry(db, entry, &check, &mut self.report));
-        self.report.diagnostics.extend(entries.iter().filter_map(|&entry| unsupported_call(db, entry)));
+        self.report.diagnostics.extend(allows::unused(db, key, &chosen));
         // A trace that stopped short has no steps, so nothing can be built despite its errors.
         if options.allow_ukd && entries.iter().all(|&entry| !trace(db, entry).trace.is_cut_short) {
             let leaks = self.report.diagnostics.iter_mut().filter(|diagnostic| diagnostic.code.status() == 1);

@@ -8,6 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::outline::Outline;
 use crate::pipeline::front::references;
+use crate::render::printable;
 
 const PREFACE: &str = "\
 # Contracts for hdd. Each [entry.NAME] is a function to check and protect, with all that it calls.
@@ -33,11 +34,11 @@ impl Outline {
         let missing: Vec<_> =
             other.iter().filter(|&&name| self.definition(name).is_none()).map(|it| it.as_str()).collect();
         if !missing.is_empty() {
-            let _ =
-                writeln!(text, "# List the files that define these, where entries use them: {}", missing.join(", "));
+            let names = missing.join(", ");
+            let _ = writeln!(text, "# List the files that define these, where entries use them: {}", printable(&names));
         }
         text += "sources = []\ncontract = [\n";
-        for name in &random {
+        for name in random.iter().map(|name| printable(name.as_str())) {
             let _ = writeln!(
                 text,
                 "    # \"random {name}()\",  # or {name}(*out), or {name}(out[len]), if it fills memory"
@@ -51,7 +52,7 @@ impl Outline {
         for function in &candidates {
             let prefix = if is_active(function) { "" } else { "# " };
             text += "\n";
-            self.entry_lines(function).iter().for_each(|line| _ = writeln!(text, "{prefix}{line}"));
+            self.entry_lines(function).iter().for_each(|line| _ = writeln!(text, "{prefix}{}", printable(line)));
         }
         (text, candidates.into_iter().filter(|function| is_active(function)).count())
     }

@@ -11,7 +11,7 @@ use hdd_syntax::{Fault, Problem, SourceFile, SourceMap, Span, Symbol, Unit, limi
 
 pub(super) use self::unknown_names::misspelt_entries;
 use super::locate::diagnostic_at;
-use crate::db::Db;
+use crate::db::{Db, Flags};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::files::file;
 use crate::pipeline::front::{UnitKey, contracts, linked_units, lower, unit};
@@ -70,22 +70,32 @@ fn may_hold_clauses(unit: &Unit) -> bool {
         || unit.map.files().filter(is_c).any(|file| file.text.to_ascii_lowercase().contains("hdd:"))
 }
 
-/// What the front end warns of in a root, and in the clauses that count for it.
+/// What the front end warns of in a root, in its sources, and in the clauses that count for it.
 pub(super) fn warnings(db: &dyn Db, key: UnitKey<'_>) -> Vec<Diagnostic> {
     let own = unit(db, key);
     let warnings = own.warnings.iter().chain(&lower(db, key).warnings);
     let mut diagnostics: Vec<_> = warnings.map(|it| located(it, &own.map, it.at)).collect();
     for source in linked_units(db, key)[1..].iter().map(|&source| unit(db, source)) {
-        let of_clauses = source.warnings.iter().filter(|warning| warning.fault == Fault::UnusedContract);
-        diagnostics.extend(of_clauses.map(|it| located(it, &source.map, it.at)));
+        diagnostics.extend(source.warnings.iter().map(|it| located(it, &source.map, it.at)));
     }
     diagnostics.extend(contracts(db, key).warnings.iter().map(|it| located_in_units(db, key, it)));
     // A name may seem unknown only because its declaration did not parse.
     if own.problems.is_empty() {
         diagnostics.extend(unknown_names::unused(db, key));
     }
+    // Ignored attributes may be many, and must not crowd out a warning on a clause.
+    let (mut ignored, mut diagnostics): (Vec<_>, Vec<_>) =
+        diagnostics.into_iter().partition(|diagnostic| diagnostic.code == Code::Ignored);
+    ignored.retain(|diagnostic| !is_from_system_header(db, diagnostic));
+    diagnostics.append(&mut ignored);
     diagnostics.truncate(limits::REPORTED_PROBLEMS);
     diagnostics
+}
+
+/// Whether it lies in one, or in a macro that one defines.
+fn is_from_system_header(db: &dyn Db, diagnostic: &Diagnostic) -> bool {
+    let mut places = diagnostic.related.iter().map(|related| &related.place).chain([&diagnostic.place]);
+    places.any(|place| Flags::get(db).preprocessing(db).is_system_header(&place.file.path))
 }
 
 fn located_in_units(db: &dyn Db, root: UnitKey<'_>, problem: &Problem<UnitSpan>) -> Diagnostic {

@@ -1,11 +1,11 @@
-//! Diagnostics on single values: leaks, branches, addresses and raw secrets.
+//! Diagnostics on single values: leaks, branches and addresses.
 
 use hdd_ir::trace::{Finding, FindingKind, Role};
 use hdd_masking::{Advice, Node, ProverOptions, Reason};
 use rustc_hash::FxHashSet;
 
 use super::locate::{Locator, is_same_line};
-use super::wording;
+use super::{raw_secrets, wording};
 use crate::db::{Db, Flags};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::pipeline::chains::Chains;
@@ -14,6 +14,9 @@ use crate::pipeline::types::Typing;
 
 const GENERAL_ADVICE: &str =
     "mask it with a fresh random value, or write `// hdd: allow REASON` if it is meant to show";
+const DEVICE_NOTE: &str = "a device sees every access, so hdd may not store zero between the two values";
+const DEVICE_ADVICE: &str =
+    "if the device permits it, write zero to the register first, or give each share a register of its own";
 const BRANCH_ADVICE: &str = "compute both sides and choose with a masked AND, or declare the inputs `public`";
 
 pub(super) fn describe(
@@ -23,7 +26,7 @@ pub(super) fn describe(
     advice: &[Option<Advice>],
 ) -> Vec<Diagnostic> {
     let options = Flags::get(db).prover(db);
-    let mut diagnostics = raw_secrets(locator);
+    let mut diagnostics = raw_secrets::reads_and_copies(locator);
     let advised = typing.leaks.iter().zip(advice.iter().map(Option::as_ref).chain(std::iter::repeat(None)));
     diagnostics.extend(advised.filter_map(|(leak, advice)| describe_leak(locator, leak, advice, options)));
     let mut findings = locator.trace.findings.iter().filter(|finding| finding.kind != FindingKind::Address).peekable();
@@ -58,7 +61,17 @@ fn describe_leak(
     }
     let shown = evidence.witness.as_ref().map(wording::shown_secrets).unwrap_or_default();
     let (name, secrets) = (locator.quoted(node, "this value"), wording::secrets(locator, &shown));
+    let is_device = leak.value.role == Role::DeviceOverwrite && address.is_none();
     let mut diagnostic = match (address, &evidence.witness) {
+        (_, witness) if is_device => {
+            let (code, fault) = match witness {
+                Some(_) => (Code::Unmasked, format!("depend on {secrets}")),
+                None => (Code::Unproven, "are not proved independent of the secrets".to_owned()),
+            };
+            locator
+                .diagnostic(code, leak.value.origin, format!("the bits that flip in this device register {fault}"))
+                .with_label("this store overwrites a masked value")
+        }
         (Some(address), witness) => {
             let message = match witness {
                 Some(_) => format!("an address depends on {secrets}"),
@@ -84,6 +97,9 @@ fn describe_leak(
         diagnostic = diagnostic.with_related(clause, "the secret that would show");
     }
     diagnostic.notes.extend(notes(locator, leak, options));
+    if is_device {
+        return Some(diagnostic.with_note(DEVICE_NOTE).with_help(DEVICE_ADVICE));
+    }
     let fallback =
         if address.is_some() { "index a masked copy of the table with a masked value" } else { GENERAL_ADVICE };
     let advice = advice.map(|advice| wording::advice(locator, advice).message);
@@ -97,8 +113,12 @@ fn unproven_message(locator: &Locator<'_>, node: Node) -> String {
 fn notes(locator: &Locator<'_>, leak: &Leak, options: ProverOptions) -> Vec<String> {
     let mut notes = Vec::new();
     let larger = options.budget.saturating_mul(8);
+    let (subject, operands) = match leak.value.role {
+        Role::DeviceOverwrite => ("old XOR new", "the old value and the new"),
+        _ => ("it", "both operands"),
+    };
     match (&leak.evidence.witness, leak.evidence.reason) {
-        (Some(witness), _) => notes.push(wording::witness(locator, witness, "it")),
+        (Some(witness), _) => notes.push(wording::witness(locator, witness, subject)),
         (None, _) if options.paper_rules => {
             notes.push(format!("{}; without `--rules paper`, hdd also rewrites and counts", Reason::NoRule.describe()));
         }
@@ -109,8 +129,8 @@ fn notes(locator: &Locator<'_>, leak: &Leak, options: ProverOptions) -> Vec<Stri
     }
     match &leak.evidence.lost_masks[..] {
         [] => {}
-        masks @ [_] => notes.push(format!("the mask {} is in both operands", wording::inputs(locator, masks))),
-        masks => notes.push(format!("the masks {} are in both operands", wording::inputs(locator, masks))),
+        masks @ [_] => notes.push(format!("the mask {} is in {operands}", wording::inputs(locator, masks))),
+        masks => notes.push(format!("the masks {} are in {operands}", wording::inputs(locator, masks))),
     }
     if leak.executions > 1 {
         notes.push(format!("this happens in {} executions of the line", leak.executions));
@@ -135,34 +155,4 @@ fn describe_finding(locator: &Locator<'_>, finding: &Finding) -> Diagnostic {
         .with_label("this condition is not public")
         .with_note("the path taken shows the condition in full, even if it is a share or a mask")
         .with_help(BRANCH_ADVICE)
-}
-
-/// One warning for each place that reads a raw secret, and for each other line that copies one.
-fn raw_secrets(locator: &Locator<'_>) -> Vec<Diagnostic> {
-    let reads = locator.trace.values.iter().filter(|value| value.role == Role::RawSecret);
-    let raw: FxHashSet<Node> = reads.clone().map(|value| value.node).collect();
-    if raw.is_empty() {
-        return Vec::new();
-    }
-    let (mut places, mut lines, mut diagnostics) = (FxHashSet::default(), FxHashSet::default(), Vec::new());
-    for value in reads {
-        let place = locator.place(value.origin);
-        if places.insert((place.file.path.clone(), place.start)) {
-            lines.insert((place.file.path.clone(), place.line()));
-            let message = format!("{} is a secret with no mask", locator.quoted(value.node, "this"));
-            diagnostics.push(
-                locator
-                    .diagnostic(Code::UnmaskedInput, value.origin, message)
-                    .with_help("it shows wherever the caller handles it; better, pass it as `shares`"),
-            );
-        }
-    }
-    for copy in locator.trace.assignments.iter().filter(|it| it.node.is_some_and(|node| raw.contains(&node))) {
-        let place = locator.place(copy.origin);
-        if lines.insert((place.file.path.clone(), place.line())) {
-            let message = format!("`{}` is a copy of a secret with no mask", copy.name);
-            diagnostics.push(locator.diagnostic(Code::UnmaskedInput, copy.origin, message));
-        }
-    }
-    diagnostics
 }

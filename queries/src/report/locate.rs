@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use crate::db::Db;
 use crate::diagnostic::{Code, Diagnostic, Related, Relation};
-use crate::pipeline::front::{Entry, UnitKey, lower, unit};
+use crate::pipeline::front::{Entry, UnitKey, clause_place, lower, unit};
 use crate::pipeline::tracing::{sources, trace};
 use crate::render::quoted;
 
@@ -205,7 +205,7 @@ impl<'db> Locator<'db> {
     /// The clause that declares an input.
     pub fn clause(&self, node: Node) -> Option<Place> {
         let name = self.contract.input_name(&self.trace.input_names, node)?;
-        Some(self.unit(UnitId(0)).0.place(*self.declared.clause_spans.get(name.clause as usize)?))
+        clause_place(self.db, self.entry, name.clause)
     }
 
     fn span(&self, origin: Origin) -> (&'db SourceMap, Span) {

@@ -6,11 +6,13 @@ pub(crate) mod build;
 pub(crate) mod check;
 mod draft;
 pub(crate) mod explain;
+mod foreign_calls;
 mod input_faults;
 mod leak_messages;
 pub(crate) mod locate;
 pub(crate) mod outline;
 mod pair_messages;
+mod raw_secrets;
 pub(crate) mod verify;
 pub(crate) mod wording;
 

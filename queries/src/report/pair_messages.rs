@@ -1,7 +1,6 @@
-//! The warnings that take an allocation: HD pairs, and the uses of raw secrets that `build` will refuse.
+//! The warnings on HD pairs.
 
-use hdd_codegen::protect::{Medium, ViolationKind};
-use hdd_ir::trace::{FindingKind, Role};
+use hdd_codegen::protect::Medium;
 use hdd_masking::{Class, Expr, Graph, Node, Witness};
 use rustc_hash::FxHashSet;
 
@@ -9,43 +8,10 @@ use super::locate::Locator;
 use super::wording;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::pipeline::chains::Chains;
-use crate::pipeline::machine::link;
 use crate::pipeline::pairs::Pair;
-use crate::pipeline::types::prove;
-
-/// The entry's trace must be complete.
-pub(super) fn describe(locator: &Locator<'_>, pairs: &[Pair], witnesses: &[Option<Witness>]) -> Vec<Diagnostic> {
-    let mut diagnostics = refused_raw_secrets(locator);
-    diagnostics.extend(describe_pairs(locator, pairs, witnesses));
-    diagnostics
-}
-
-/// Asks the final check, as `build` does, so the two cannot disagree. One warning for each line.
-fn refused_raw_secrets(locator: &Locator<'_>) -> Vec<Diagnostic> {
-    let Locator { db, entry, trace, .. } = *locator;
-    // After an error, `build` does not come as far as the final check.
-    let has_error =
-        !prove(db, entry).leaks.is_empty() || trace.findings.iter().any(|it| it.kind != FindingKind::Address);
-    if has_error || trace.values.iter().all(|value| value.role != Role::RawSecret) {
-        return Vec::new();
-    }
-    let violations = link(db, entry, true, false).violations.iter().filter(|it| it.kind == ViolationKind::Unmasked);
-    let message = "`hdd build` will refuse this: a secret with no mask cannot be kept out of sight here";
-    let warnings = violations.map(|violation| {
-        let warning = match trace.steps.get(violation.step as usize) {
-            Some(step) => locator.diagnostic(Code::UnmaskedInput, step.origin, message),
-            None => Diagnostic::new(Code::UnmaskedInput, locator.entry_place(), message),
-        };
-        warning
-            .with_note(&violation.message)
-            .with_help("pass it as `shares`, or through a pointer and XOR a mask into it before any other use")
-    });
-    let mut lines = FxHashSet::default();
-    warnings.filter(|it| lines.insert((it.place.file.path.clone(), it.place.line()))).collect()
-}
 
 /// One for each two places, however often a loop brings them together.
-fn describe_pairs(locator: &Locator<'_>, pairs: &[Pair], witnesses: &[Option<Witness>]) -> Vec<Diagnostic> {
+pub(super) fn describe(locator: &Locator<'_>, pairs: &[Pair], witnesses: &[Option<Witness>]) -> Vec<Diagnostic> {
     if pairs.is_empty() {
         return Vec::new();
     }

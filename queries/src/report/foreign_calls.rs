@@ -4,15 +4,15 @@ use hdd_ir::abi::{STACK_ALIGN, passing};
 use hdd_ir::cfg::{Definition, Inst};
 use hdd_ir::trace::{Action, Site, Step};
 
-use crate::db::Db;
+use super::locate::Locator;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::pipeline::front::{Entry, definition};
-use crate::pipeline::tracing::{sources, trace};
-use crate::report::locate::Locator;
+use crate::pipeline::front::definition;
+use crate::pipeline::tracing::sources;
 
 /// The first such call of an entry.
-pub(super) fn unsupported_call<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Option<Diagnostic> {
-    let (trace, units) = (&trace(db, entry).trace, sources(db, entry.unit(db)));
+pub(super) fn unsupported_call(locator: &Locator<'_>) -> Option<Diagnostic> {
+    let Locator { db, entry, trace, .. } = *locator;
+    let units = sources(db, entry.unit(db));
     let refusal = |&Step { origin, .. }: &Step| {
         let frame = &trace.frames[origin.frame as usize];
         let caller = definition(db, units[frame.unit.0 as usize], frame.function);
@@ -27,7 +27,7 @@ pub(super) fn unsupported_call<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Optio
             ),
             _ => return None,
         };
-        Some(Locator::new(db, entry).diagnostic(Code::Unsupported, origin, message).with_help(help))
+        Some(locator.diagnostic(Code::Unsupported, origin, message).with_help(help))
     };
     trace.steps.iter().filter(|step| matches!(step.action, Action::Call(_))).find_map(refusal)
 }
