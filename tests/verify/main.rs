@@ -2,6 +2,7 @@
 
 mod assembly;
 mod compilers;
+mod faults;
 mod mutants;
 mod objects;
 mod own_builds;

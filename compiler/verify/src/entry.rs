@@ -55,7 +55,7 @@ impl Machine<'_> {
         let (top, caller) = (self.terms.offset(stack, -8), self.code_address(CALLER));
         (self.state.lanes[RSP].node, self.state.inherited[RSP]) = (top, 0);
         self.write(STACK, -8, 8, from_caller(caller))?;
-        self.state.calls.push(Call { returns_to: CALLER, is_allowed: false });
+        self.state.calls.push(Call { returns_to: CALLER, slot: -8, is_allowed: false });
         self.caller.arguments.clear();
         self.caller.choices.clear();
         self.objects.stack_argument_bytes = passing.stack_bytes;
@@ -117,7 +117,7 @@ impl Machine<'_> {
         if length == 8 {
             return value;
         }
-        let top = self.terms.unrelated(u64::MAX >> (8 * length));
+        let top = self.terms.transient(u64::MAX >> (8 * length));
         self.terms.place(value, length, top)
     }
 }

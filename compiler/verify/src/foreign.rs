@@ -3,20 +3,22 @@
 //! Such a function may overwrite a scratch register or leave it alone. The second is the worse case,
 //! since the old value then meets the next one, so the models leave all that they need not write.
 
-use hdd_ir::contract::Source;
-use hdd_masking::{Node, Width};
+use hdd_ir::contract::{Pinned, Source};
+use hdd_masking::{Class, Node, Op, Width};
 use hdd_syntax::{Fault, Symbol};
 
 use crate::explore::Flow;
-use crate::machine::{Held, Machine, Step};
+use crate::machine::{Held, Machine, Step, Stop};
 use crate::memory::Origin;
 use crate::probes::Storage;
 use crate::x86::{ARGUMENTS, CALLEE_SAVED, Flags, LANES, RAX, RCX};
-use crate::{Image, Kind};
+use crate::{Image, Kind, Replaceable};
 
 const NEVER_RETURN: [&str; 6] = ["__stack_chk_fail", "__assert_fail", "abort", "exit", "_exit", "_Exit"];
 /// The C library has a `memcpy` for AVX2.
 const VECTOR_WORDS: usize = 4;
+/// The address of the function of the contract's first pin, if the object has no symbol for it. No code lies there.
+pub const FIRST_PIN: u64 = 2;
 
 pub fn never_returns(image: &Image, address: u64) -> bool {
     image.names_at(address).any(|symbol| !symbol.is_defined && NEVER_RETURN.contains(&symbol.name.as_str()))
@@ -29,10 +31,24 @@ impl Machine<'_> {
             return Ok(None);
         }
         let (image, sources) = (self.image, &self.task.contract.sources);
-        let source =
-            image.names_at(address).find_map(|it| sources.iter().find(|source| source.function.as_str() == it.name));
+        let pin = address.checked_sub(FIRST_PIN).and_then(|index| self.task.contract.pins.get(index as usize));
+        let source = match pin.map(|pin| &pin.content) {
+            Some(Pinned::Source(source)) => Some(source),
+            Some(Pinned::Function(name)) if let Some(source) = sources.iter().find(|it| it.function == *name) => {
+                Some(source)
+            }
+            Some(Pinned::Function(name)) => return Err(self.missing_code(name.as_str())),
+            _ => image.names_at(address).find_map(|symbol| {
+                // hdd names the static function of another file `name.unit1`.
+                let name = symbol.name.split_once(".unit").map_or(&*symbol.name, |(name, _)| name);
+                sources.iter().find(|source| source.function.as_str() == name)
+            }),
+        };
         match (source, image.names_at(address).find(|symbol| !symbol.is_defined)) {
             (Some(source), _) => self.run_source(source)?,
+            (None, Some(symbol)) if let Some(replaceable) = symbol.replaceable => {
+                return Err(self.replaceable(&symbol.name, replaceable));
+            }
             (None, Some(_)) if never_returns(image, address) => return Ok(Some(Flow::Trap)),
             (None, Some(symbol)) => self.run_library(&symbol.name)?,
             (None, None) => return Ok(None),
@@ -72,15 +88,17 @@ impl Machine<'_> {
                 let (count, start) = (count.saturating_mul(fill.factor), self.buffer_argument(fill.pointer)?);
                 self.charge(count)?;
                 self.save_registers()?;
+                self.renew_after_source(source.function)?;
                 for index in 0..count {
                     let address = self.terms.offset(start, (index * fill.width.bytes()) as i64);
                     let value = self.draw(source, fill.width);
                     self.store(address, fill.width, value, Kind::Overwrite)?;
                 }
-                self.terms.unrelated(u64::MAX)
+                self.terms.transient(u64::MAX)
             }
             None => {
                 self.save_registers()?;
+                self.renew_after_source(source.function)?;
                 let value = self.draw(source, width);
                 self.with_unrelated_top(value, width.bytes())
             }
@@ -90,9 +108,31 @@ impl Machine<'_> {
     }
 
     fn draw(&mut self, source: &Source, width: Width) -> Node {
-        let node = self.terms.graph.input(source.class, source.max.min(width.mask()));
+        let (first, span) = match source.range.filter(|_| source.class == Class::Random) {
+            Some((first, last)) => (first, last.wrapping_sub(first) & width.mask()),
+            None => (0, source.max.min(width.mask())),
+        };
+        let node = self.terms.graph.input(source.class, span);
         self.drawn.push((node, source.function));
-        node
+        if source.class == Class::Public {
+            self.terms.mark_transient(node);
+            source.range.into_iter().for_each(|range| self.domains.declare_range(node, width, range));
+        }
+        self.terms.with_constant(Op::Add, width, node, first)
+    }
+
+    pub fn replaceable(&self, name: &str, replaceable: Replaceable) -> Stop {
+        let (reason, help) = replaceable.describe();
+        self.problem(Fault::Unsupported, format!("`{name}` {reason}")).with_help(help.to_owned()).into()
+    }
+
+    fn missing_code(&self, name: &str) -> Stop {
+        let help = format!(
+            "join the object that defines it with `ld -r`, or declare `random {0}()` or `public {0}()`",
+            Symbol::new(name)
+        );
+        let message = format!("`{name}` is called, but the object does not hold its code");
+        self.problem(Fault::Unsupported, message).with_help(help).into()
     }
 
     /// Foreign code may write anything of its own over a scratch register.
@@ -129,17 +169,10 @@ impl Machine<'_> {
                 self.objects[object].base
             }
             _ if let Some(opaque) = self.task.source.opaque(Symbol::new(name)) => {
-                self.run_opaque(opaque)?;
-                self.terms.unrelated(u64::MAX)
+                self.run_opaque(name, opaque)?;
+                self.terms.transient(u64::MAX)
             }
-            _ => {
-                let help = format!(
-                    "join the object that defines it with `ld -r`, or declare `random {0}()` or `public {0}()`",
-                    Symbol::new(name)
-                );
-                let message = format!("`{name}` is called, but the object does not hold its code");
-                return Err(self.problem(Fault::Unsupported, message).with_help(help).into());
-            }
+            _ => return Err(self.missing_code(name)),
         };
         self.set_lane(RAX, result, Kind::Overwrite);
         Ok(())

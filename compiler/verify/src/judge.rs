@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use hdd_ir::contract::Contract;
-use hdd_masking::{Effort, Expr, Graph, Node, Op, Prover, Verdict, Width};
+use hdd_masking::{Effort, Expr, Graph, MaskFreedom, Node, Op, Prover, Reveals, Verdict, Width};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::machine::Held;
 use crate::memory::Objects;
 use crate::probes::{Probe, Storage};
 use crate::terms::Terms;
@@ -27,21 +28,28 @@ pub struct Failure {
 
 /// Returns the worst failure of each instruction, and how many values are RUD, SID and UKD.
 pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failure>, [usize; 3]) {
+    let poll = || task.source.poll();
+    let reveals = terms.graph.settle_reveals(task.prover, &poll);
+    let probes: Vec<Probe> = probes.iter().map(|probe| resolved(probe, &reveals)).collect();
+    let conditions: Vec<Node> = probes.iter().filter(|it| it.kind == Kind::AllowedBranch).map(|it| it.new).collect();
+    let mask_freedom = MaskFreedom::of(&terms.graph, &conditions, task.prover, &poll);
+
     let mut questions: Vec<_> = probes.iter().map(|probe| (probe, question(terms, probe))).collect();
     // Values come first and operands before their users, so that each proof can serve the later ones.
     questions.sort_by_key(|&(probe, Question(_, node))| match probe.kind {
-        Kind::Branch | Kind::Escape => (0, None),
+        Kind::Branch | Kind::AllowedBranch | Kind::Escape => (0, None),
         Kind::Value | Kind::Address => (1, Some(node)),
         // What is certain goes before what unseen code may do.
-        _ if matches!(probe.storage, Storage::Inherited(_) | Storage::Saved(_)) => (4, None),
+        _ if matches!(probe.storage, Storage::Inherited(_) | Storage::Saved(_) | Storage::RelaxedBus) => (4, None),
         Kind::Bus => (3, None),
         _ => (2, None),
     });
     let questions: Vec<_> =
         questions.into_iter().map(|(probe, it)| (probe, it, guarded(terms, it, probe.guard))).collect();
 
-    let poll = || task.source.poll();
-    let prover = Prover::new(&terms.graph, task.prover).with_poll(&poll);
+    let mut prover = Prover::new(&terms.graph, task.prover).with_poll(&poll);
+    let allowed = terms.graph.nodes().filter(|&node| reveals.disclosure(node).is_some());
+    allowed.for_each(|node| prover.assume_safe(reveals.resolve(node)));
     let mut judge = Judge { terms, prover, answers: FxHashMap::default() };
     let scaled = |count: usize| count.saturating_mul(task.prover.budget as usize);
     let (mut failures, mut spent) = (BTreeMap::new(), [(0, 0); 2]);
@@ -50,7 +58,14 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
             continue;
         }
         if probe.kind <= Kind::Escape {
-            failures.insert(probe.address, Failure { probe, evidence: Evidence::NotSought });
+            let is_harmless = match (probe.kind, probe.storage) {
+                (Kind::AllowedBranch, _) => mask_freedom.holds(probe.new),
+                (Kind::Escape, Storage::Argument) => reveals.is_known(probe.new),
+                _ => false,
+            };
+            if !is_harmless {
+                failures.insert(probe.address, Failure { probe, evidence: Evidence::NotSought });
+            }
             continue;
         }
         let (examined, fruitless) = &mut spent[usize::from(probe.kind > Kind::Address)];
@@ -84,6 +99,16 @@ pub fn judge(terms: &mut Terms, probes: &[Probe], task: &Task<'_>) -> (Vec<Failu
         }
     }
     (failures.into_values().collect(), counts)
+}
+
+/// Without the reveals of values that needed no `allow`, so that shares stay shares.
+fn resolved(probe: &Probe, reveals: &Reveals) -> Probe {
+    Probe {
+        old: probe.old.map(|old| Held { node: reveals.resolve(old.node), ..old }),
+        new: reveals.resolve(probe.new),
+        change: probe.change.map(|change| reveals.resolve(change)),
+        ..*probe
+    }
 }
 
 /// XOR with a public word changes no verdict, so such words are left out.
@@ -168,7 +193,9 @@ impl Judge<'_> {
             Question(None, value) => self.prover.witness(value),
         };
         let Some(mut witness) = witness else { return Evidence::NoWitness };
-        witness.publics.retain(|(node, _)| !self.terms.selectors.contains(node));
+        witness
+            .publics
+            .retain(|(node, _)| !self.terms.selectors.contains(node) && self.terms.is_relaxed != Some(*node));
         Evidence::Witness(witness)
     }
 }
@@ -180,6 +207,7 @@ impl Failure {
             Storage::Inherited(_) => Some(Premise::CallerKeepsArgument),
             Storage::Saved(_) => Some(Premise::CalleeSaves),
             Storage::Library => Some(Premise::LibraryCopies),
+            Storage::RelaxedBus => Some(Premise::LinkerRelaxes),
             _ => None,
         };
         let storage = match storage {
@@ -189,8 +217,8 @@ impl Failure {
             Storage::Saved(Some(lane)) => format!("the stack with {}", x86::lane_name(lane)),
             Storage::Saved(None) => "a saved register in the stack".to_owned(),
             Storage::Cell(object, offset) => objects.describe(object, offset, image, contract),
-            Storage::Bus => "bus".to_owned(),
-            Storage::None => String::new(),
+            Storage::Bus | Storage::RelaxedBus => "bus".to_owned(),
+            Storage::Argument | Storage::None => String::new(),
         };
         let old = old.map(|old| (old.node, old.writer));
         Finding { address, kind, storage, old, new, premise, evidence: self.evidence }

@@ -6,9 +6,11 @@
 //!
 //! This crate knows nothing of hdd's back end. What it does not understand ends the run with a problem.
 
+mod allow;
 mod caller;
 mod entry;
 mod explore;
+mod fingerprint;
 mod foreign;
 mod image;
 mod joins;
@@ -18,21 +20,25 @@ mod memory;
 mod opaque;
 mod paths;
 mod probes;
+mod repetition;
 mod saves;
 mod terms;
 mod x86;
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use hdd_ir::cfg::{Data, Signature};
-use hdd_ir::contract::{Contract, InputNames};
+use hdd_ir::contract::{Contract, InputNames, Object};
 use hdd_masking::{Graph, Node, ProverOptions, Width, Witness};
 use hdd_syntax::{Fault, Problem, Symbol};
 use rustc_hash::FxHashMap;
 
-pub use crate::image::{Image, Line, Location, NoEntry};
+pub use crate::fingerprint::Fingerprint;
+pub use crate::image::{CallGraph, CopyKind, Image, Line, Location, NoEntry, Replaceable, UncheckedCopy};
 use crate::machine::Machine;
+pub use crate::opaque::is_self_contained;
 use crate::terms::Terms;
 
 const PROBES_BEFORE_A_LIMIT: usize = 1000;
@@ -72,6 +78,11 @@ pub trait Source {
     /// Whether a line lies under an `allow` clause.
     fn allows(&self, line: Line) -> bool;
 
+    /// The comparisons that `allow` clauses publish, wherever the machine code makes them.
+    fn allowed_comparisons(&self) -> &[Fingerprint] {
+        &[]
+    }
+
     /// Whether the C code reads only what its clauses cover, and branches only on public values. The memory
     /// that no clause covers is then output, and a trap on a masked value is a check that never fails.
     fn is_accepted(&self) -> bool;
@@ -82,9 +93,24 @@ pub trait Source {
     /// For a function that no source defines, and whose results the C code does not use.
     fn opaque(&self, function: Symbol) -> Option<Opaque>;
 
-    /// What the contract calls a symbol of the object.
-    fn global_name(&self, symbol: &str) -> Symbol {
+    /// What the contract calls a symbol of the object. A local one comes with the name of its file, if that is known.
+    fn global_name(&self, symbol: &str, _file: Option<&str>) -> Symbol {
         Symbol::new(symbol)
+    }
+
+    /// Whether a scalar under a `public` clause may have another value at each load.
+    fn is_volatile_input(&self, _input: &Object, _offset: i64) -> bool {
+        false
+    }
+
+    /// Whether that holds for public data that the entry has stored where no clause applies, perhaps in a global.
+    fn is_volatile_store(&self, _global: &dyn Fn() -> Option<Symbol>) -> bool {
+        false
+    }
+
+    /// For a function under a clause. `None` if its code does not tell.
+    fn effects(&self, _function: Symbol) -> Option<Rc<Effects>> {
+        None
     }
 
     /// The definition of a global that the object leaves undefined.
@@ -101,6 +127,14 @@ pub struct Opaque {
     pub stack_bytes: u64,
     /// By value or by pointer.
     pub is_given_secrets: bool,
+}
+
+/// All that a function may write: some globals, and what its arguments point to.
+pub struct Effects {
+    /// As [`Source::global_name`] gives them.
+    pub variables: Vec<Symbol>,
+    /// How many registers carry its arguments.
+    pub registers: usize,
 }
 
 pub struct Verification {
@@ -138,14 +172,17 @@ pub enum Premise {
     CallerKeepsArgument,
     CalleeSaves,
     LibraryCopies,
+    LinkerRelaxes,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     Branch,
+    /// A branch under `allow`. Its condition must say nothing about the masks.
+    AllowedBranch,
     /// A call gives a secret or a share to code that is not followed.
     Escape,
-    /// The new value of a register.
+    /// The new value of a register, or one that an instruction computes in memory.
     Value,
     Address,
     /// An instruction replaces its own operand.

@@ -1,5 +1,7 @@
 //! The symbolic machine: what all paths share, and the state of one.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
 use std::rc::Rc;
 
 use hdd_masking::{Expr, Node, Op, Width};
@@ -8,8 +10,9 @@ use iced_x86::Instruction;
 use rustc_hash::FxHashMap;
 
 use crate::caller::Caller;
+use crate::explore::OpenFork;
 use crate::joins::Joins;
-use crate::memory::{Contents, Objects};
+use crate::memory::{Contents, ObjectId, Objects};
 use crate::paths::{Domains, Path};
 use crate::probes::Probes;
 use crate::saves::Save;
@@ -26,15 +29,18 @@ pub struct Machine<'a> {
     pub caller: Caller,
     pub probes: Probes,
     pub joins: Joins,
-    pub decoded: FxHashMap<u64, Instruction>,
+    /// Each with whether it stands under `allow`.
+    pub decoded: FxHashMap<u64, (Instruction, bool)>,
     pub drawn: Vec<(Node, Symbol)>,
+    /// For a function under a clause, the spans of the image that its code names.
+    pub named_spans: FxHashMap<Symbol, Rc<[Range<i64>]>>,
     pub state: State,
     /// The instruction that is running.
     pub current: Instruction,
     /// Whether it lies under `allow`.
     pub is_allowed: bool,
     /// The branches whose two sides have not met again.
-    pub open_forks: Vec<u64>,
+    pub open_forks: Vec<OpenFork>,
     pub work: u64,
     /// The stack protector's word.
     pub canary: Node,
@@ -48,8 +54,14 @@ pub struct State {
     /// The bits of each general register that may still hold something of the caller's other than an argument.
     pub inherited: [u64; FIRST_VECTOR],
     pub flags: Flags,
+    /// Those that were set under `allow`, as iced-x86 numbers them.
+    pub allowed_flags: u32,
     /// By object. One that is past the end has not been written.
     pub memory: Vec<Rc<Contents>>,
+    /// The spans of public data that were loaded or stored since foreign code last could change them.
+    pub used: Rc<BTreeSet<(ObjectId, i64, i64)>>,
+    /// The places whose addresses unknown code was given.
+    pub escaped: BTreeSet<(ObjectId, i64)>,
     /// The data of the latest load or store.
     pub bus: Held,
     pub saves: Vec<Save>,
@@ -71,6 +83,8 @@ pub struct Held {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Call {
     pub returns_to: u64,
+    /// The offset of the return address in the stack.
+    pub slot: i64,
     pub is_allowed: bool,
 }
 
@@ -100,7 +114,10 @@ impl<'a> Machine<'a> {
             lanes,
             inherited: [u64::MAX; FIRST_VECTOR],
             flags: Flags::default(),
+            allowed_flags: 0,
             memory: Vec::new(),
+            used: Rc::default(),
+            escaped: BTreeSet::new(),
             bus,
             saves: Vec::new(),
             calls: Vec::new(),
@@ -120,6 +137,7 @@ impl<'a> Machine<'a> {
             joins: Joins::default(),
             decoded: FxHashMap::default(),
             drawn: Vec::new(),
+            named_spans: FxHashMap::default(),
             state,
             current,
             is_allowed: false,
@@ -154,11 +172,6 @@ impl<'a> Machine<'a> {
 
     pub fn held(&self, node: Node) -> Held {
         Held { node, writer: Some(self.current.ip()) }
-    }
-
-    /// The result of a computation. Under `allow` it is unmasked on purpose.
-    pub fn computed(&mut self, node: Node) -> Node {
-        if self.is_allowed { self.terms.reveal(node) } else { node }
     }
 
     pub fn only_value(&mut self, node: Node) -> Option<u64> {

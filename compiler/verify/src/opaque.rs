@@ -3,14 +3,58 @@
 use hdd_masking::{Node, Width};
 
 use crate::machine::{Machine, Step};
-use crate::memory::{IMAGE, ObjectId, STACK};
+use crate::memory::{IMAGE, STACK};
 use crate::probes::Storage;
 use crate::x86::{ARGUMENTS, RSP};
 use crate::{Kind, Opaque};
 
+/// Library functions that write nothing of the program's.
+const READ_ONLY: [&str; 13] = [
+    "printf",
+    "__printf_chk",
+    "fprintf",
+    "__fprintf_chk",
+    "puts",
+    "fputs",
+    "putchar",
+    "fputc",
+    "fwrite",
+    "fflush",
+    "memcmp",
+    "bcmp",
+    "strlen",
+];
+/// Those that write only through their arguments.
+const SELF_CONTAINED: [&str; 18] = [
+    "abort",
+    "aligned_alloc",
+    "arc4random",
+    "arc4random_buf",
+    "arc4random_uniform",
+    "calloc",
+    "clock",
+    "exit",
+    "free",
+    "getentropy",
+    "getrandom",
+    "lrand48",
+    "malloc",
+    "mrand48",
+    "rand",
+    "random",
+    "srand",
+    "time",
+];
+const EVERYWHERE: std::ops::Range<i64> = i64::MIN..i64::MAX;
+
+/// Whether a function of the C library writes nothing of the program's but through its arguments.
+pub fn is_self_contained(name: &str) -> bool {
+    READ_ONLY.contains(&name) || SELF_CONTAINED.contains(&name)
+}
+
 impl Machine<'_> {
     /// It must not be given a secret, and it may change the public data that it can reach.
-    pub fn run_opaque(&mut self, opaque: Opaque) -> Step<()> {
+    pub fn run_opaque(&mut self, name: &str, opaque: Opaque) -> Step<()> {
         let top = self.lane(RSP);
         let mut arguments: Vec<Node> = ARGUMENTS.iter().take(opaque.registers).map(|&lane| self.lane(lane)).collect();
         for offset in (0..opaque.stack_bytes as i64).step_by(8) {
@@ -18,7 +62,7 @@ impl Machine<'_> {
             let place = self.place(address)?;
             arguments.push(self.fetch(&place, Width::W64.bytes())?);
         }
-        let mut targets = vec![(IMAGE, 0)];
+        let mut targets = Vec::new();
         for &argument in &arguments {
             let sum = self.sum(argument)?;
             if let Some(&(base, _)) = sum.terms.iter().find(|&&(term, _)| self.terms.is_base(term)) {
@@ -28,29 +72,26 @@ impl Machine<'_> {
         self.save_registers()?;
         for &argument in &arguments {
             if self.terms.graph.has_secret(argument) {
-                self.probe(Kind::Escape, Storage::None, None, argument);
+                self.probe(Kind::Escape, Storage::Argument, None, argument);
             }
         }
         if opaque.is_given_secrets {
             self.probe(Kind::Escape, Storage::None, None, arguments.first().copied().unwrap_or(top));
         }
-        targets.into_iter().try_for_each(|(object, offset)| self.forget_public_data(object, offset))
-    }
-
-    /// In the stack, an array reaches at most to the next return address. Pointers are taken to stay.
-    fn forget_public_data(&mut self, object: ObjectId, offset: i64) -> Step<()> {
-        let cells = self.known_cells(object)?;
-        self.charge(cells.len() as u64)?;
-        for (at, length, node) in cells.into_iter().filter(|&(at, ..)| object != STACK || at >= offset) {
-            let calls = self.state.calls.clone();
-            if object == STACK && calls.iter().any(|call| self.code_address(call.returns_to) == node) {
-                break;
-            }
-            let is_constant = object == IMAGE && self.image.section(at as u64).is_some_and(|it| it.is_constant);
-            if self.terms.graph.is_public(node) && !self.terms.is_address(node) && !is_constant {
-                let node = self.terms.unrelated(u64::MAX >> (64 - 8 * length));
-                self.write(object, at, length, self.held(node))?;
-            }
+        if READ_ONLY.contains(&name) || is_self_contained(name) && targets.is_empty() {
+            return Ok(());
+        }
+        self.renew_public_data()?;
+        for object in self.shared_objects() {
+            self.forget_public_stores(object, EVERYWHERE)?;
+        }
+        // The size of a local is not known. Of one that was given away earlier, only the start is taken to change.
+        for (object, offset) in self.state.escaped.clone() {
+            self.forget_public_stores(object, if object == STACK { offset..offset + 1 } else { EVERYWHERE })?;
+        }
+        for (object, offset) in targets.into_iter().filter(|&(object, _)| object != IMAGE) {
+            self.forget_public_stores(object, if object == STACK { offset..i64::MAX } else { EVERYWHERE })?;
+            self.state.escaped.insert((object, if object == STACK { offset.min(i64::MAX - 1) } else { 0 }));
         }
         Ok(())
     }

@@ -12,6 +12,8 @@ use rustc_hash::FxHashMap;
 use crate::terms::nodes_from;
 
 const LARGEST_DOMAIN: u64 = 4096;
+/// A path that has narrowed more roots keeps the oldest and the newest. Each fork copies them.
+const MOST_ROOTS: usize = 256;
 
 #[derive(Default)]
 pub struct Domains {
@@ -19,6 +21,8 @@ pub struct Domains {
     roots: Vec<Option<Node>>,
     /// The value of a node for each value of its root.
     tables: FxHashMap<Node, Rc<[u64]>>,
+    /// As the clauses give them.
+    ranges: FxHashMap<Node, (u64, u64)>,
 }
 
 /// For each root that a branch has narrowed, which values of its domain remain.
@@ -30,6 +34,7 @@ impl Domains {
     pub fn declare_range(&mut self, input: Node, width: Width, (first, last): (u64, u64)) {
         let distance = last.wrapping_sub(first) & width.mask();
         if distance < LARGEST_DOMAIN {
+            self.ranges.insert(input, (first, last));
             self.tables.insert(input, (0..=distance).map(|step| first.wrapping_add(step) & width.mask()).collect());
         }
     }
@@ -55,7 +60,21 @@ impl Domains {
         let (table, before) = (self.table(graph, condition), path.0.get(&root));
         let remains = |at: usize| (table[at] != 0) == holds && before.is_none_or(|before| before[at]);
         let remaining = (0..table.len()).map(remains).collect();
+        if path.0.len() >= MOST_ROOTS
+            && let Some(&middle) = path.0.keys().nth(MOST_ROOTS / 2)
+        {
+            path.0.remove(&middle);
+        }
         path.0.insert(root, remaining);
+    }
+
+    pub fn is_narrowed(&mut self, graph: &Graph, path: &Path, node: Node) -> bool {
+        !path.0.is_empty() && self.root(graph, node).is_some_and(|root| path.0.contains_key(&root))
+    }
+
+    /// For two inputs with the same bound.
+    pub fn have_same_range(&self, first: Node, second: Node) -> bool {
+        self.ranges.get(&first) == self.ranges.get(&second)
     }
 
     /// The bound that comparisons with constants have put on a value with no root.
@@ -104,6 +123,11 @@ impl Domains {
 }
 
 impl Path {
+    /// By rising root.
+    pub fn constraints(&self) -> impl DoubleEndedIterator<Item = (Node, &[bool])> {
+        self.0.iter().map(|(&root, remaining)| (root, &remaining[..]))
+    }
+
     /// Keeps what holds on either path.
     pub fn join(&mut self, other: &Path) {
         self.0.retain(|root, remaining| {

@@ -1,6 +1,6 @@
 //! What an attacker can sample.
 
-use hdd_masking::Node;
+use hdd_masking::{Expr, Node};
 use rustc_hash::FxHashSet;
 
 use crate::Kind;
@@ -41,6 +41,10 @@ pub enum Storage {
     /// With no offset, the one that an index picks.
     Cell(ObjectId, Option<i64>),
     Bus,
+    /// The bus, if the linker has removed the loads from the global offset table.
+    RelaxedBus,
+    /// What a function is given by value.
+    Argument,
     None,
 }
 
@@ -50,12 +54,13 @@ impl Machine<'_> {
         let graph = &self.terms.graph;
         let can_matter = match (kind, old) {
             (Kind::Escape, _) => true,
+            (Kind::AllowedBranch, _) => graph.has_random(new),
             (Kind::Branch | Kind::Value | Kind::Address, _) | (_, None) => !graph.is_public(new),
             (_, Some(old)) => old.node != new && (graph.has_secret(old.node) || graph.has_secret(new)),
         };
         let (address, guard) = (self.current.ip(), self.state.guard);
-        if can_matter && !self.is_allowed && self.probes.seen.insert((address, kind, old.map(|it| it.node), new, guard))
-        {
+        let is_judged = can_matter && (!self.is_allowed || kind == Kind::AllowedBranch);
+        if is_judged && self.probes.seen.insert((address, kind, old.map(|it| it.node), new, guard)) {
             self.probes.list.push(Probe { address, kind, storage, old, new, change: None, guard });
         }
     }
@@ -90,8 +95,29 @@ impl Machine<'_> {
     pub fn drive_bus(&mut self, data: Node) {
         if self.task.watches_bus {
             let old = Held { node: self.on_path(self.state.bus.node), ..self.state.bus };
-            self.probe(Kind::Bus, Storage::Bus, Some(old), data);
+            match self.terms.graph.expr(old.node) {
+                Expr::Select(condition, earlier, pointer) if Some(condition) == self.terms.is_relaxed => {
+                    self.probe(Kind::Bus, Storage::Bus, Some(Held { node: pointer, writer: None }), data);
+                    self.probe(Kind::Bus, Storage::RelaxedBus, Some(Held { node: earlier, ..old }), data);
+                }
+                _ => self.probe(Kind::Bus, Storage::Bus, Some(old), data),
+            }
             self.state.bus = self.held(data);
+        }
+    }
+
+    /// A load from the global offset table, which the linker may replace by an instruction that loads nothing.
+    pub fn drive_bus_unless_relaxed(&mut self, pointer: Node) {
+        let before = self.state.bus;
+        self.drive_bus(pointer);
+        if self.task.watches_bus && !self.terms.graph.is_public(before.node) {
+            let is_relaxed = self.terms.is_relaxed.unwrap_or_else(|| self.terms.unrelated(1));
+            self.terms.is_relaxed = Some(is_relaxed);
+            let earlier = match self.terms.graph.expr(before.node) {
+                Expr::Select(condition, earlier, _) if condition == is_relaxed => earlier,
+                _ => before.node,
+            };
+            self.state.bus = Held { node: self.terms.select(is_relaxed, earlier, pointer), ..before };
         }
     }
 }

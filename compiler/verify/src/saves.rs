@@ -30,6 +30,13 @@ impl Save {
         below(offset + length) & !below(offset)
     }
 
+    /// Whether both have the same shape, and each two values match.
+    pub fn matches(&self, other: &Save, mut matches: impl FnMut(Node, Node) -> bool) -> bool {
+        self.is_like(other)
+            && self.stale == other.stale
+            && self.values.iter().zip(&other.values).all(|(ours, theirs)| matches(ours.node, theirs.node))
+    }
+
     fn is_like(&self, other: &Save) -> bool {
         (self.function, self.start) == (other.function, other.start)
     }

@@ -1,14 +1,17 @@
 //! `hdd verify`: the report on an object file. Nothing of it is cached, since the object is no input of the database.
 
+mod allowed;
 mod messages;
+mod program;
 mod source;
+mod volatile;
 
 use std::path::Path;
 
 use hdd_codegen::protect::Model;
 use hdd_ir::cfg::Definition;
 use hdd_syntax::{Place, Symbol};
-use hdd_verify::{Image, Kind, NoEntry, Task, verify};
+use hdd_verify::{CallGraph, Image, Kind, NoEntry, Task, verify};
 
 use self::messages::Describer;
 use self::source::SourceFacts;
@@ -45,14 +48,26 @@ pub(crate) fn report<'db>(
         );
         report.diagnostics.push(Diagnostic::about_file(Code::Contract, source, message).with_help(help));
     }
-    entries.into_iter().for_each(|entry| add_entry(db, entry, (path, &image), &mut report));
+    let declared: Vec<Symbol> = lower(db, key).entries.iter().map(|entry| entry.name).collect();
+    let calls = CallGraph::new(&image, &declared.iter().map(|name| name.as_str()).collect::<Vec<_>>());
+    let object = Object { path, image: &image, calls, entries: declared };
+    entries.into_iter().for_each(|entry| add_entry(db, entry, &object, &mut report));
     if image.files().is_empty() && report.status() == 1 {
         report.notes.push(format!("`{}` has no line tables; build it with -g to see the source lines", path.display()));
     }
     report
 }
 
-fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, (path, image): (&Path, &Image), report: &mut Report) {
+struct Object<'a> {
+    path: &'a Path,
+    image: &'a Image,
+    calls: CallGraph<'a>,
+    /// All that the source declares, chosen or not.
+    entries: Vec<Symbol>,
+}
+
+fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, object: &Object<'_>, report: &mut Report) {
+    let Object { path, image, .. } = *object;
     let (name, module, source) = (entry.name(db), lower(db, entry.unit(db)), SourceFacts::new(db, entry, image));
     let place = source.locator.entry_place();
     let Definition::Function(function) = &module.items[module.index[&name]].definition else {
@@ -77,6 +92,8 @@ fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, (path, image): (&Path, &Im
     let describer = Describer::new(&verification, image, &source, &task);
     report.diagnostics.extend(verification.findings.iter().map(|finding| describer.finding(finding)));
     report.diagnostics.extend(verification.problem.as_ref().map(|problem| describer.problem(problem)));
+    let source_calls = |function: &str| source.program.calls_of(name, Symbol::new(function), &object.entries);
+    report.diagnostics.extend(object.calls.copies(name.as_str(), source_calls).iter().map(|it| describer.copy(it)));
     if source.has_allow() && image.files().is_empty() && !verification.findings.is_empty() {
         report.notes.push(format!("the `allow` clauses of `{name}` apply only to an object with line tables"));
     }
@@ -100,12 +117,17 @@ fn no_entry(reason: NoEntry, name: Symbol, object: &Path, place: Place) -> Diagn
     let (message, help) = match reason {
         NoEntry::Undefined => (
             format!("`{object}` does not define the entry `{name}`"),
-            "a `static` function may have been inlined; name the entries that the object has with `--entry`",
+            "a `static` function may have been inlined or cloned; mark it `noipa`, or choose others with `--entry`",
         ),
         NoEntry::MayBeRewritten => {
             (format!("`{name}` is `static`, so clang may have changed its parameters"), external)
         }
         NoEntry::Ambiguous => (format!("`{object}` has several functions named `{name}`"), external),
+        NoEntry::Replaceable(replaceable) => {
+            let (reason, help) = replaceable.describe();
+            return Diagnostic::new(Code::Unsupported, place, format!("in `{object}`, `{name}` {reason}"))
+                .with_help(help);
+        }
     };
     Diagnostic::new(Code::Contract, place, message).with_help(help)
 }

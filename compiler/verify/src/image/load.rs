@@ -7,8 +7,8 @@ use object::{Architecture, LittleEndian, Object, ObjectKind, ObjectSection, Obje
 use object::{RelocationTarget, SectionIndex, SymbolIndex, SymbolKind, SymbolSection, elf};
 use rustc_hash::FxHashMap;
 
-use super::lines::Lines;
-use super::{Image, Section, Symbol};
+use super::debug::DebugInfo;
+use super::{Image, Replaceable, Section, Symbol};
 
 const FIRST_ADDRESS: u64 = 0x40_0000;
 /// Between two sections.
@@ -31,6 +31,9 @@ impl Image {
             return Err("is already linked; give an object file, as `cc -c` writes it".to_owned());
         } else if file.symbol_by_name("__gnu_lto_slim").is_some() {
             return Err("holds gcc's intermediate code and no machine code; build without -flto".to_owned());
+        } else if file.sections().any(|section| section.name().is_ok_and(holds_intermediate_code)) {
+            let reason = "also holds intermediate code, which the linker may compile in place of the machine code";
+            return Err(format!("{reason}; build without -flto"));
         }
         let comment = file.section_by_name(".comment").and_then(|section| section.data().ok()).unwrap_or_default();
         let image = Image {
@@ -40,11 +43,16 @@ impl Image {
             pointers: BTreeSet::new(),
             unresolved: BTreeSet::new(),
             is_fixed: false,
-            lines: Lines::default(),
+            offset_table: 0..0,
+            debug: DebugInfo::default(),
         };
-        Loader { file: &file, image, sections: FxHashMap::default(), symbols: FxHashMap::default(), offset_table: 0 }
-            .load()
+        let (sections, symbols, stand_ins) = Default::default();
+        Loader { file: &file, image, sections, symbols, stand_ins }.load()
     }
+}
+
+fn holds_intermediate_code(section: &str) -> bool {
+    section.starts_with(".gnu.lto_") || matches!(section, ".llvm.lto" | ".llvmbc")
 }
 
 fn check_identity(bytes: &[u8]) -> Result<(), String> {
@@ -83,8 +91,8 @@ struct Loader<'a> {
     sections: FxHashMap<SectionIndex, usize>,
     /// In a section that is not loaded, such as debug info, an address is an offset.
     symbols: FxHashMap<SymbolIndex, u64>,
-    /// The section with a pointer to each symbol, by its index.
-    offset_table: usize,
+    /// Where code and data find the functions that may be replaced.
+    stand_ins: FxHashMap<SymbolIndex, u64>,
 }
 
 impl Loader<'_> {
@@ -110,7 +118,7 @@ impl Loader<'_> {
                 self.image.sections[index].bytes = bytes;
             }
         }
-        self.image.lines = Lines::read(|name| {
+        self.image.debug = DebugInfo::read(|name| {
             let section = file.section_by_name(name)?;
             let mut bytes = section.uncompressed_data().ok()?.into_owned();
             self.relocate(&section, None, &mut bytes).ok().map(|()| bytes)
@@ -130,6 +138,7 @@ impl Loader<'_> {
     }
 
     fn place_symbols(&mut self) -> Result<(), String> {
+        let mut source_file = None;
         for symbol in self.file.symbols() {
             let (address, size, is_loaded) = match symbol.section() {
                 SymbolSection::Undefined | SymbolSection::Common => {
@@ -144,21 +153,42 @@ impl Loader<'_> {
             };
             self.symbols.insert(symbol.index(), address);
             let name = String::from_utf8_lossy(symbol.name_bytes().map_err(damaged)?).into_owned();
-            if is_loaded && !name.is_empty() && symbol.kind() != SymbolKind::Section {
+            if symbol.kind() == SymbolKind::File {
+                source_file = Some(name).filter(|name| !name.is_empty());
+            } else if is_loaded && !name.is_empty() && symbol.kind() != SymbolKind::Section {
                 let (is_defined, is_local) = (!symbol.is_undefined(), symbol.is_local());
-                self.image.symbols.push(Symbol { name, address, size, is_defined, is_local });
+                let replaceable = match symbol.elf_symbol().st_type() {
+                    _ if !is_defined => None,
+                    elf::STT_GNU_IFUNC => Some(Replaceable::Indirect),
+                    _ => symbol.is_weak().then_some(Replaceable::Weak),
+                };
+                let file = source_file.clone().filter(|_| is_local);
+                let placed = Symbol { name, address, size, is_defined, is_local, replaceable, file };
+                if replaceable.is_some() && self.image.is_code(address) {
+                    let index = self.add_section(1, Vec::new(), false)?;
+                    let address = self.image.sections[index].address;
+                    self.stand_ins.insert(symbol.index(), address);
+                    self.image.symbols.push(Symbol { address, size: 1, is_defined: false, ..placed.clone() });
+                }
+                self.image.symbols.push(placed);
             }
         }
         Ok(())
     }
 
     fn add_offset_table(&mut self) -> Result<(), String> {
-        let address = |index| self.symbols.get(&SymbolIndex(index)).copied().unwrap_or(0);
+        let address = |index| self.target(SymbolIndex(index), true).unwrap_or(0);
         let bytes: Vec<u8> = (0..=self.symbols.len()).flat_map(|index| address(index).to_le_bytes()).collect();
-        self.offset_table = self.add_section(bytes.len() as u64, bytes, true)?;
-        let Section { address, size, .. } = self.image.sections[self.offset_table];
+        let index = self.add_section(bytes.len() as u64, bytes, true)?;
+        let Section { address, size, .. } = self.image.sections[index];
+        self.image.offset_table = address..address + size;
         self.image.pointers.extend((address..address + size).step_by(8));
         Ok(())
+    }
+
+    /// Debug info, which is not loaded, speaks of this object's own code.
+    fn target(&self, symbol: SymbolIndex, is_loaded: bool) -> Option<u64> {
+        self.stand_ins.get(&symbol).filter(|_| is_loaded).or(self.symbols.get(&symbol)).copied()
     }
 
     /// `index` is the section's place in the image, if it has one.
@@ -174,11 +204,12 @@ impl Loader<'_> {
             let (place, addend) = (start.wrapping_add(offset), relocation.addend() as u64);
             let (symbol, address) = match relocation.target() {
                 RelocationTarget::Symbol(symbol) => {
-                    (symbol.0, *self.symbols.get(&symbol).ok_or_else(|| damaged("a relocation names no symbol"))?)
+                    let address = self.target(symbol, index.is_some());
+                    (symbol.0, address.ok_or_else(|| damaged("a relocation names no symbol"))?)
                 }
                 _ => (0, 0),
             };
-            let slot = self.image.sections[self.offset_table].address + 8 * symbol as u64;
+            let slot = self.image.offset_table.start + 8 * symbol as u64;
             let RelocationFlags::Elf { r_type } = relocation.flags() else { continue };
             let (target, origin, length) = match r_type {
                 elf::R_X86_64_NONE => continue,

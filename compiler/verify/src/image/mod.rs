@@ -1,15 +1,18 @@
 //! An object file, laid out and relocated as a linker would do it.
 
-mod lines;
+mod copies;
+mod debug;
 mod load;
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use iced_x86::{Decoder, DecoderOptions, Formatter, GasFormatter, Instruction, SymbolResolver, SymbolResult};
 
-pub use self::lines::Line;
-use self::lines::Lines;
+pub use self::copies::{CallGraph, CopyKind, UncheckedCopy};
+use self::debug::DebugInfo;
+pub use self::debug::Line;
 
 pub struct Image {
     /// By rising address, with gaps between them. Each undefined symbol has one of its own.
@@ -23,7 +26,9 @@ pub struct Image {
     /// Whether code holds absolute addresses, which cannot be told from numbers.
     pub(crate) is_fixed: bool,
     is_from_clang: bool,
-    lines: Lines,
+    /// The global offset table, with a pointer to each symbol.
+    pub(crate) offset_table: Range<u64>,
+    pub(crate) debug: DebugInfo,
 }
 
 pub(crate) struct Section {
@@ -35,12 +40,41 @@ pub(crate) struct Section {
     pub is_constant: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct Symbol {
     pub name: String,
     pub address: u64,
     size: u64,
     pub is_defined: bool,
-    is_local: bool,
+    pub is_local: bool,
+    /// Code refers to such a function through a second symbol, which is undefined and has this mark too.
+    pub replaceable: Option<Replaceable>,
+    /// Of a local symbol, the source file that the object names.
+    pub file: Option<String>,
+}
+
+/// Why the program may not use the bytes at a symbol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Replaceable {
+    Weak,
+    /// An ifunc: the bytes are those of a resolver, which picks the function when the program is loaded.
+    Indirect,
+}
+
+impl Replaceable {
+    /// The rest of a sentence about the symbol, and the cure.
+    pub fn describe(self) -> (&'static str, &'static str) {
+        match self {
+            Replaceable::Weak => (
+                "is weak, so the linker may put another definition in its place",
+                "join the object that has the strong definition with `ld -r`; if there is none, drop the attribute",
+            ),
+            Replaceable::Indirect => (
+                "is an ifunc, so its code is chosen when the program is loaded",
+                "call one implementation by name, or give each of them the contract",
+            ),
+        }
+    }
 }
 
 /// Why a function cannot be the start of a run.
@@ -51,6 +85,7 @@ pub enum NoEntry {
     MayBeRewritten,
     /// Several `static` functions have the name.
     Ambiguous,
+    Replaceable(Replaceable),
 }
 
 /// An instruction, as a user finds it in a disassembly.
@@ -68,20 +103,31 @@ pub struct Location {
 impl Image {
     /// The address of a function that the object defines.
     pub fn function(&self, name: &str) -> Result<u64, NoEntry> {
-        let is_code = |symbol: &&Symbol| self.section(symbol.address).is_some_and(|section| section.is_code);
-        let named = self.symbols.iter().filter(|symbol| symbol.name == name).filter(is_code);
+        let named = self.symbols.iter().filter(|symbol| symbol.name == name && self.is_code(symbol.address));
         let (locals, globals): (Vec<_>, Vec<_>) = named.partition(|symbol| symbol.is_local);
         match (&globals[..], &locals[..]) {
             ([], []) => Err(NoEntry::Undefined),
             ([], [_]) if self.is_from_clang => Err(NoEntry::MayBeRewritten),
-            ([only], _) | ([], [only]) => Ok(only.address),
+            ([only], _) | ([], [only]) => only.replaceable.map(NoEntry::Replaceable).map_or(Ok(only.address), Err),
             _ => Err(NoEntry::Ambiguous),
         }
     }
 
     /// The files of the line tables, as [`Line::file`] numbers them.
     pub fn files(&self) -> &[PathBuf] {
-        &self.lines.files
+        &self.debug.files
+    }
+
+    /// Whether the debug info says that hdd built all of it.
+    pub fn is_from_hdd(&self) -> bool {
+        self.debug.is_from_hdd
+    }
+
+    /// The functions of the source that an instruction belongs to: those that were inlined, from the innermost
+    /// out, and then that of its symbol.
+    pub fn functions_at(&self, address: u64) -> impl Iterator<Item = &str> {
+        let inlined = self.debug.inlined_at(address).map(|inlined| inlined.function.as_str());
+        inlined.chain(self.symbol_before(address).map(|symbol| source_name(&symbol.name)))
     }
 
     pub fn locate(&self, address: u64) -> Location {
@@ -91,12 +137,28 @@ impl Image {
             offset: address - symbol.map_or(0, |symbol| symbol.address),
             address: address - self.section(address).map_or(0, |section| section.address),
             text: self.decode(address).map_or_else(|| "(bad)".to_owned(), |instruction| self.format(&instruction)),
-            line: self.line(address),
+            line: self.debug.line(address),
         }
     }
 
-    pub(crate) fn line(&self, address: u64) -> Option<Line> {
-        self.lines.at(address)
+    /// Where the object's references to a function lead.
+    pub(crate) fn reference_to(&self, name: &str) -> Option<u64> {
+        let named = self.symbols.iter().filter(|symbol| symbol.name == name);
+        named.min_by_key(|symbol| (symbol.is_defined, !symbol.is_local)).map(|symbol| symbol.address)
+    }
+
+    /// Each symbol of writable data, with its addresses.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = (&Symbol, Range<u64>)> {
+        let symbols = self.symbols.iter().filter(|symbol| !self.is_constant(symbol.address));
+        symbols.map(|symbol| (symbol, symbol.address..symbol.address.saturating_add(symbol.size)))
+    }
+
+    pub(crate) fn is_constant(&self, address: u64) -> bool {
+        self.section(address).is_some_and(|section| section.is_constant)
+    }
+
+    fn is_code(&self, address: u64) -> bool {
+        self.section(address).is_some_and(|section| section.is_code)
     }
 
     /// `None` outside the code, and for bytes that are no instruction.
@@ -162,6 +224,18 @@ impl Image {
         let mut text = String::new();
         formatter.format(instruction, &mut text);
         text
+    }
+}
+
+/// Compilers name their copies and parts of `f` with a suffix, as in `f.constprop.0`.
+pub(crate) fn source_name(symbol: &str) -> &str {
+    symbol.split_once('.').map_or(symbol, |(name, _)| name)
+}
+
+impl Symbol {
+    /// A label in assembly has no size.
+    pub fn is_function(&self) -> bool {
+        self.size > 0
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use hdd_masking::{Expr, Node, Op, Width};
 
 use super::reach::Reach;
-use super::{Cell, ObjectId, Place};
+use super::{Cell, ObjectId, Place, STACK};
 use crate::Kind;
 use crate::machine::{Held, Machine, Step};
 use crate::probes::Storage;
@@ -57,14 +57,23 @@ impl Machine<'_> {
         if !self.task.source.is_accepted() {
             self.reach(place, length)?.0.offsets().try_for_each(|at| self.note_read(place.object, at, length))?;
         }
-        let value = self.read_indexed(place, length)?;
+        let (reach, position) = self.reach(place, length)?;
+        let mut value = self.read_at(place.object, reach, position)?;
+        if self.renew_volatile(place.object, reach.bytes())? {
+            value = self.read_at(place.object, reach, position)?;
+        }
+        self.note_use(place.object, reach.bytes(), None);
         Ok(self.computed(value))
     }
 
     pub(super) fn read_indexed(&mut self, place: &Place, length: u64) -> Step<Node> {
         let (reach, position) = self.reach(place, length)?;
-        let index = self.table(place.object, reach)?;
-        let Table { shift, entries, .. } = self.contents_mut(place.object).tables[index];
+        self.read_at(place.object, reach, position)
+    }
+
+    fn read_at(&mut self, object: ObjectId, reach: Reach, position: Node) -> Step<Node> {
+        let index = self.table(object, reach)?;
+        let Table { shift, entries, .. } = self.contents_mut(object).tables[index];
         Ok(self.entry_at(entries, shift, position, reach))
     }
 
@@ -82,6 +91,7 @@ impl Machine<'_> {
             }
             old
         };
+        self.note_use(place.object, reach.bytes(), Some(value));
         if self.task.watches_memory {
             self.probe(kind, Storage::Cell(place.object, None), Some(Held { node, writer: None }), value);
         }
@@ -146,6 +156,9 @@ impl Machine<'_> {
         let values = self.terms.entries(&scatter.stored.iter().map(|it| it.unwrap_or(zero)).collect::<Vec<_>>());
         let hits = self.terms.entries(&scatter.stored.iter().map(|it| it.map_or(zero, |_| one)).collect::<Vec<_>>());
         for (position, at) in (0..).zip(reach.offsets()) {
+            if object == STACK && self.is_outside_locals(at..at + reach.length as i64) {
+                continue;
+            }
             let position = self.terms.constant(position);
             let constant = self.unshift(scatter.shift, position, reach);
             let (is_hit, mut node) = match stores[..] {
@@ -162,6 +175,16 @@ impl Machine<'_> {
         let table = Table { reach, shift: Some(scatter.shift), entries: values, pending: None };
         self.contents_mut(object).tables.extend(is_full.then_some(table));
         Ok(())
+    }
+
+    /// The size of a local array is not known, but no defined store reaches what a call has saved.
+    fn is_outside_locals(&self, bytes: Range<i64>) -> bool {
+        let is_saved = |at| self.written_at(STACK, at).is_some_and(|(_, cell)| self.is_saved_register(cell.held));
+        self.has_return_address(&bytes) || is_saved(bytes.start) || is_saved(bytes.end - 1)
+    }
+
+    pub(super) fn has_return_address(&self, bytes: &Range<i64>) -> bool {
+        self.state.calls.iter().any(|call| call.slot < bytes.end && bytes.start < call.slot + 8)
     }
 
     fn entry_at(&mut self, entries: Entries, shift: Option<Shift>, position: Node, reach: Reach) -> Node {

@@ -1,5 +1,6 @@
 //! Memory, exact to the byte: objects that never overlap, each with the cells that a path has written.
 
+mod changes;
 mod indexed;
 mod objects;
 mod reach;
@@ -7,6 +8,7 @@ mod reach;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use hdd_ir::contract::{Object, Root};
 use hdd_masking::{Node, Width};
 
 use self::indexed::Table;
@@ -18,6 +20,10 @@ use crate::terms::Linear;
 
 /// Larger offsets are no part of any object. The bound keeps their sums from overflowing.
 const FARTHEST: u64 = 1 << 40;
+/// A smaller number that an index is added to is an offset, and no address of a device.
+const LOWEST_DEVICE: u64 = 1 << 12;
+/// Sums of fixed addresses up to this far from zero do not overflow.
+const FARTHEST_DEVICE: u64 = 1 << 62;
 
 #[derive(Clone, Default)]
 pub struct Contents {
@@ -40,11 +46,38 @@ pub struct Place {
     offset: Linear,
 }
 
+impl Place {
+    pub fn storage(&self) -> Storage {
+        Storage::Cell(self.object, self.fixed_offset())
+    }
+
+    fn fixed_offset(&self) -> Option<i64> {
+        self.offset.terms.is_empty().then_some(self.offset.constant)
+    }
+}
+
+impl Contents {
+    /// Whether both have the same cells, and each two values match.
+    pub fn matches(&self, other: &Contents, mut matches: impl FnMut(Node, Node) -> bool) -> bool {
+        let is_settled = |it: &Contents| it.tables.iter().flat_map(Table::pending).next().is_none();
+        self.cells.len() == other.cells.len()
+            && is_settled(self)
+            && is_settled(other)
+            && self.cells.iter().zip(&other.cells).all(|((at, ours), (other_at, theirs))| {
+                (at, ours.length) == (other_at, theirs.length) && matches(ours.held.node, theirs.held.node)
+            })
+    }
+}
+
 impl Machine<'_> {
     pub fn load(&mut self, address: Node, width: Width) -> Step<Node> {
         let place = self.place(address)?;
         let value = self.fetch(&place, width.bytes())?;
-        self.drive_bus(value);
+        if place.object == IMAGE && self.image.offset_table.contains(&(place.offset.constant as u64)) {
+            self.drive_bus_unless_relaxed(value);
+        } else {
+            self.drive_bus(value);
+        }
         Ok(value)
     }
 
@@ -67,8 +100,7 @@ impl Machine<'_> {
         }
         self.store(address, Width::W64, words[0], kind)?;
         self.store(high, Width::W64, words[1], kind)?;
-        let offset = place.offset.terms.is_empty().then_some(place.offset.constant);
-        self.probe_joint_change(kind, Storage::Cell(place.object, offset), &old, &words);
+        self.probe_joint_change(kind, place.storage(), &old, &words);
         Ok(())
     }
 
@@ -85,9 +117,11 @@ impl Machine<'_> {
         bases.retain(|&mut (term, _)| self.terms.is_base(term));
         offset.terms.retain(|&mut (term, _)| !self.terms.is_base(term));
         let object = match bases[..] {
-            _ if offset.constant.unsigned_abs() > FARTHEST => None,
-            [(base, 1)] => Some(self.objects.with_base(base)),
+            [(base, 1)] if offset.constant.unsigned_abs() <= FARTHEST => Some(self.objects.dereference(base)),
             [] if self.image.is_fixed && self.image.section_near(offset.constant as u64).is_some() => Some(IMAGE),
+            [] if self.is_device(&offset) => {
+                Some(self.objects.input(Object { root: Root::Device, path: Default::default() }, &mut self.terms))
+            }
             _ => None,
         };
         let Some(object) = object else {
@@ -100,12 +134,22 @@ impl Machine<'_> {
         Ok(Place { object, offset })
     }
 
+    /// Whether a sum with no base is a fixed address, perhaps with an index.
+    fn is_device(&self, address: &Linear) -> bool {
+        let is_index = |&(term, _): &(Node, i64)| self.terms.graph.bound(term).max <= u32::MAX.into();
+        let lowest = if address.terms.is_empty() { 1 } else { LOWEST_DEVICE };
+        (lowest..FARTHEST_DEVICE).contains(&address.constant.unsigned_abs()) && address.terms.iter().all(is_index)
+    }
+
     /// The part of a load that concerns memory alone.
     pub fn fetch(&mut self, place: &Place, length: u64) -> Step<Node> {
         if !place.offset.terms.is_empty() {
             return self.fetch_indexed(place, length);
         }
-        self.note_read(place.object, place.offset.constant, length)?;
+        let bytes = place.offset.constant..place.offset.constant + length as i64;
+        self.note_read(place.object, bytes.start, length)?;
+        self.renew_volatile(place.object, bytes.clone())?;
+        self.note_use(place.object, bytes, None);
         let node = self.read(place.object, place.offset.constant, length)?.node;
         // Shares that are merely loaded under `allow` stay shares.
         Ok(if self.terms.graph.has_random(node) { node } else { self.computed(node) })
@@ -115,14 +159,17 @@ impl Machine<'_> {
     pub fn put(&mut self, place: &Place, length: u64, value: Node, kind: Kind) -> Step<()> {
         let (object, offset) = (place.object, place.offset.constant);
         if object == STACK {
-            self.overwrite_saves(place.offset.terms.is_empty().then_some(offset), length, value);
+            self.overwrite_saves(place.fixed_offset(), length, value);
         }
         if !place.offset.terms.is_empty() {
             return self.put_indexed(place, length, value, kind);
-        } else if self.task.watches_memory {
-            let old = self.read(object, offset, length)?;
-            self.probe(kind, Storage::Cell(object, Some(offset)), Some(old), value);
         }
+        // Under any model, this finds the clause of a cell that is stored to first.
+        let old = self.read(object, offset, length)?;
+        if self.task.watches_memory {
+            self.probe(kind, place.storage(), Some(old), value);
+        }
+        self.note_use(object, offset..offset + length as i64, Some(value));
         self.objects.note_write(object, offset, length);
         self.write(object, offset, length, self.held(value))
     }
@@ -205,14 +252,6 @@ impl Machine<'_> {
     pub fn written(&self, object: ObjectId) -> impl Iterator<Item = Held> {
         let contents = self.contents(object).into_iter();
         contents.flat_map(|it| it.cells.values().map(|cell| cell.held).chain(it.tables.iter().flat_map(Table::pending)))
-    }
-
-    /// The offset, the length and the value of each cell that was read or written, by rising offset.
-    pub fn known_cells(&mut self, object: ObjectId) -> Step<Vec<(i64, u64, Node)>> {
-        let mut spans: Vec<_> = self.settled(object)?.cells.iter().map(|(&at, cell)| (at, cell.length)).collect();
-        spans.extend(self.objects.seen(object).filter(|&(at, _)| self.written_at(object, at).is_none()));
-        spans.sort_unstable();
-        spans.into_iter().map(|(at, length)| Ok((at, length, self.read(object, at, length)?.node))).collect()
     }
 
     fn settled(&mut self, object: ObjectId) -> Step<Rc<Contents>> {

@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 use std::ops::Index;
 
-use hdd_ir::contract::{Byte, Contract, Inputs, Object, Root};
+use hdd_ir::contract::{Byte, Contract, Inputs, Object, Pinned, Root};
 use hdd_masking::Node;
 use hdd_syntax::{Fault, Problem};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::changes::Variable;
 use crate::Image;
 use crate::explore::Run;
+use crate::foreign::FIRST_PIN;
 use crate::machine::{Machine, Step};
 use crate::terms::Terms;
 
@@ -31,6 +33,13 @@ pub struct Objects<'a> {
     uncovered: FxHashSet<(ObjectId, i64)>,
     /// Those that were loaded, with the instruction, and whether they were stored to afterwards.
     uncovered_reads: BTreeMap<(ObjectId, i64), (u64, bool)>,
+    /// For a word of a union that may be a pointer, its place. Only a use of its target shows that it is one.
+    unconfirmed: FxHashMap<ObjectId, (ObjectId, i64)>,
+    /// Where each value under a clause was found.
+    pub cells: FxHashMap<Node, (Object, i64)>,
+    /// By their first bytes: the scalars that may change, and those under `fix`.
+    pub(super) variables: BTreeMap<(ObjectId, i64), Variable>,
+    pub(super) fixed: FxHashSet<(ObjectId, i64)>,
     pub stack_argument_bytes: u64,
 }
 
@@ -64,10 +73,20 @@ impl Index<ObjectId> for Objects<'_> {
 
 impl<'a> Objects<'a> {
     pub fn new(contract: &'a Contract, image: &Image, terms: &mut Terms) -> Objects<'a> {
-        let (list, by_base, by_input, initial, uncovered, uncovered_reads, stack_argument_bytes) = Default::default();
-        let inputs = Inputs::new(contract);
-        let mut objects =
-            Objects { inputs, list, by_base, by_input, initial, uncovered, uncovered_reads, stack_argument_bytes };
+        let mut objects = Objects {
+            inputs: Inputs::new(contract),
+            list: Vec::new(),
+            by_base: FxHashMap::default(),
+            by_input: FxHashMap::default(),
+            initial: BTreeMap::new(),
+            uncovered: FxHashSet::default(),
+            uncovered_reads: BTreeMap::new(),
+            unconfirmed: FxHashMap::default(),
+            cells: FxHashMap::default(),
+            variables: BTreeMap::new(),
+            fixed: FxHashSet::default(),
+            stack_argument_bytes: 0,
+        };
         objects.add(Origin::Unrelated("the stack"), terms);
         objects.add(Origin::Image, terms);
         terms.stack = Some(objects[STACK].base);
@@ -99,10 +118,16 @@ impl<'a> Objects<'a> {
         self.by_base[&base]
     }
 
-    /// The offset and the length of each scalar of an object that was looked at before it was written.
-    pub(super) fn seen(&self, object: ObjectId) -> impl Iterator<Item = (i64, u64)> {
-        let own = self.initial.range((object, i64::MIN)..=(object, i64::MAX));
-        own.filter(|&(&(_, at), &(start, ..))| at == start).map(|(_, &(start, length, _))| (start, length))
+    /// The object at a base that the code loads from or stores to.
+    pub(super) fn dereference(&mut self, base: Node) -> ObjectId {
+        let target = self.with_base(base);
+        if let Some((holder, start)) = self.unconfirmed.remove(&target) {
+            for at in start..start + 8 {
+                self.uncovered.remove(&(holder, at));
+                self.uncovered_reads.remove(&(holder, at));
+            }
+        }
+        target
     }
 
     pub(super) fn note_write(&mut self, object: ObjectId, offset: i64, length: u64) {
@@ -134,6 +159,14 @@ impl Machine<'_> {
 
     /// The pointer that an input holds at an offset.
     pub fn pointer_in(&mut self, input: &Object, offset: i64) -> Node {
+        let pins = &self.task.contract.pins;
+        if let Some(index) = pins.iter().position(|pin| (&pin.object, pin.offset) == (input, offset)) {
+            let symbol = match pins[index].content {
+                Pinned::Function(name) => self.image.reference_to(name.as_str()),
+                _ => None,
+            };
+            return self.code_address(symbol.unwrap_or(FIRST_PIN + index as u64));
+        }
         let mut target = input.clone();
         target.path.push(offset);
         let target = self.objects.input(target, &mut self.terms);
@@ -148,7 +181,9 @@ impl Machine<'_> {
         let (start, length, node) = match self.objects[object].origin.clone() {
             Origin::Unrelated(_) => (at & !7, 8, self.terms.unrelated(u64::MAX)),
             Origin::Zeroed => (at & !7, 8, self.terms.constant(0)),
-            Origin::Input(input) => self.input_scalar(&input, at).unwrap_or_else(|| self.uncovered_byte(object, at)),
+            Origin::Input(input) => {
+                self.input_scalar((object, 0), &input, at).unwrap_or_else(|| self.uncovered_byte(object, at))
+            }
             Origin::Image => self.image_scalar(at as u64)?.unwrap_or_else(|| self.uncovered_byte(object, at)),
         };
         self.objects.initial.extend((start..start + length as i64).map(|at| ((object, at), (start, length, node))));
@@ -160,34 +195,42 @@ impl Machine<'_> {
         (at, 1, self.terms.unrelated(0xff))
     }
 
-    fn input_scalar(&mut self, input: &Object, at: i64) -> Option<(i64, u64, Node)> {
+    /// The input starts at `origin` in the object. `at` counts from there, and the result from the object's start.
+    fn input_scalar(&mut self, (object, origin): (ObjectId, i64), input: &Object, at: i64) -> Option<(i64, u64, Node)> {
+        let (contract, word) = (self.task.contract, at & !7);
         if let Some(cell) = self.objects.inputs.cell(&mut self.terms.graph, input, at) {
-            if let Some(range) = cell.range {
-                self.domains.declare_range(cell.node, cell.width, range);
-            }
-            return Some((cell.offset, cell.width.bytes(), cell.node));
+            let start = origin + cell.offset;
+            return Some((start, cell.width.bytes(), self.declare((object, start), input, cell)));
+        } else if let Some(pin) = contract.pin(input, at) {
+            return Some((origin + pin.offset, 8, self.pointer_in(input, pin.offset)));
         }
-        let byte_at = |at| self.task.contract.byte_at(input, at);
-        match byte_at(at) {
-            Byte::Integer => None,
-            Byte::Pointer | Byte::PointerOrInteger if [at & !7, at | 7].map(byte_at) == [Byte::Pointer; 2] => {
-                Some((at & !7, 8, self.pointer_in(input, at & !7)))
-            }
-            Byte::Pointer | Byte::PointerOrInteger | Byte::Padding => Some((at, 1, self.terms.unrelated(0xff))),
+        let byte = contract.byte_at(input, at);
+        let is_public = byte != Byte::PointerOrInteger || contract.is_declared_public(input, at);
+        // Another member of a union may have a clause for a part of the word.
+        let is_pointer = matches!(byte, Byte::Pointer | Byte::PointerOrInteger)
+            && [word, word + 7].map(|at| contract.byte_at(input, at)) == [byte; 2]
+            && (word..word + 8).all(|at| self.objects.inputs.cell(&mut self.terms.graph, input, at).is_none());
+        if !is_pointer {
+            return (byte != Byte::Integer && is_public).then(|| (origin + at, 1, self.terms.unrelated(0xff)));
         }
+        let (start, pointer) = (origin + word, self.pointer_in(input, word));
+        if !is_public {
+            self.objects.uncovered.extend((start..start + 8).map(|at| (object, at)));
+            self.objects.unconfirmed.insert(self.objects.with_base(pointer), (object, start));
+        }
+        Some((start, 8, pointer))
     }
 
     fn image_scalar(&mut self, address: u64) -> Step<Option<(i64, u64, Node)>> {
         let section =
             self.image.section(address).filter(|_| self.image.is_resolved(address.saturating_sub(7), address + 1));
         let Some(section) = section else { return self.unsupported("this address lies outside the object's data") };
-        let symbol = self
-            .image
-            .symbol_at(address)
-            .map(|it| (self.task.source.global_name(&it.name), it.address as i64, it.is_defined));
+        let placed = self.image.symbol_at(address);
+        let symbol = placed
+            .map(|it| (self.task.source.global_name(&it.name, it.file.as_deref()), it.address as i64, it.is_defined));
         let mut global =
             symbol.map(|(name, start, _)| (Object { root: Root::Global(name), path: Default::default() }, start));
-        let is_initial = self.task.starts_program && symbol.is_none_or(|(.., is_defined)| is_defined);
+        let is_initial = self.task.starts_program && placed.is_none_or(|it| it.is_defined && it.replaceable.is_none());
         let mut byte = (section.is_constant || is_initial).then(|| section.byte(address));
         if let Some((name, start, false)) = symbol
             && let Some(data) = self.task.source.data(name).filter(|it| it.is_const && it.pointers.is_empty())
@@ -197,9 +240,13 @@ impl Machine<'_> {
         }
         global.take_if(|(global, _)| byte.is_some() && !self.task.contract.mentions(global.root));
         if let Some((global, start)) = global
-            && let Some((offset, length, node)) = self.input_scalar(&global, address as i64 - start)
+            && let Some(scalar) = self.input_scalar((IMAGE, start), &global, address as i64 - start)
         {
-            return Ok(Some((start + offset, length, node)));
+            return Ok(Some(scalar));
+        } else if let Some(symbol) = placed.filter(|_| section.is_constant)
+            && let Some(replaceable) = symbol.replaceable
+        {
+            return Err(self.replaceable(&symbol.name, replaceable));
         }
         Ok(byte.map(|byte| match self.image.pointer_at(address) {
             Some((start, target)) => (start as i64, 8, self.code_address(target)),

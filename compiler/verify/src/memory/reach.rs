@@ -24,6 +24,14 @@ pub struct Reach {
     pub length: u64,
 }
 
+/// How closely the range of a masked index is found, unless a check has narrowed it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Precision {
+    /// It keeps the whole range of its bits, so that all accesses to a table agree on it.
+    Bits,
+    Values,
+}
+
 impl Reach {
     pub fn offsets(self) -> impl Iterator<Item = i64> {
         (0..self.count).map(move |position| self.first + (position * self.stride) as i64)
@@ -37,13 +45,21 @@ impl Reach {
 impl Machine<'_> {
     /// The cells that a place may be, and its position among them. No defined run leaves the object.
     pub(super) fn reach(&mut self, place: &Place, length: u64) -> Step<(Reach, Node)> {
+        let (reach, position) = self.reach_by(Precision::Bits, place, length)?;
+        if place.object == STACK && self.has_return_address(&reach.bytes()) {
+            return self.reach_by(Precision::Values, place, length);
+        }
+        Ok((reach, position))
+    }
+
+    fn reach_by(&mut self, precision: Precision, place: &Place, length: u64) -> Step<(Reach, Node)> {
         let Linear { terms, constant } = &place.offset;
         let scale = terms.iter().fold(0, |scale, &(_, factor)| common_divisor(scale, factor.unsigned_abs()));
         let scale = if scale > FARTHEST { 1 } else { scale as i64 };
         let index = Linear { terms: terms.iter().map(|&(term, factor)| (term, factor / scale)).collect(), constant: 0 };
         let total = self.terms.total(&index);
-        let (mut low, mut high) = self.range(total);
-        if let Some((least, most)) = self.range_of_sum(&index) {
+        let (mut low, mut high) = self.range(precision, total);
+        if let Some((least, most)) = self.range_of_sum(precision, &index) {
             (low, high) = (low.max(least), high.min(most));
         }
         let (constant, scale, zeros) =
@@ -79,10 +95,12 @@ impl Machine<'_> {
     }
 
     /// The least and the greatest value of a signed word on this path.
-    fn range(&mut self, node: Node) -> (i128, i128) {
+    fn range(&mut self, precision: Precision, node: Node) -> (i128, i128) {
         let (graph, path) = (&self.terms.graph, &self.state.path);
-        // A masked index keeps the whole range of its bits, so that all accesses to a table agree on it.
-        let is_plain = !graph.is_public(node) && i128::from(graph.bound(node).max) < MOST_CELLS;
+        let is_plain = precision == Precision::Bits
+            && !graph.is_public(node)
+            && i128::from(graph.bound(node).max) < MOST_CELLS
+            && !self.domains.is_narrowed(graph, path, node);
         let values = if is_plain { None } else { self.domains.values(graph, path, node) };
         let signed = || values.iter().flatten().map(|&value| i128::from(value as i64));
         signed().min().zip(signed().max()).unwrap_or_else(|| {
@@ -94,9 +112,9 @@ impl Machine<'_> {
     }
 
     /// `None` if the sum may wrap around.
-    fn range_of_sum(&mut self, sum: &Linear) -> Option<(i128, i128)> {
+    fn range_of_sum(&mut self, precision: Precision, sum: &Linear) -> Option<(i128, i128)> {
         sum.terms.iter().try_fold((0, 0), |(least, most), &(term, factor)| {
-            let (low, high) = self.range(term);
+            let (low, high) = self.range(precision, term);
             let [first, second] = [low, high].map(|end| end * i128::from(factor));
             let range = (least + first.min(second), most + first.max(second));
             (i64::try_from(range.0).is_ok() && i64::try_from(range.1).is_ok()).then_some(range)
@@ -116,6 +134,9 @@ impl Machine<'_> {
                 Some(section) => section.address as i64..(section.address + section.size) as i64,
                 None => 0..0,
             },
+            Origin::Input(input) if input.root == Root::Device && input.path.is_empty() => {
+                place.offset.constant + anywhere.start..place.offset.constant + anywhere.end
+            }
             Origin::Input(input) => {
                 // Under `alias`, the object may be as large as the other parameter says.
                 let is_aliased =

@@ -16,6 +16,15 @@ pub struct Linear {
     pub constant: i64,
 }
 
+impl Linear {
+    pub(super) fn add_term(&mut self, node: Node, factor: i64) {
+        match self.terms.iter_mut().find(|(term, _)| *term == node) {
+            Some((_, known)) => *known = known.wrapping_add(factor),
+            None => self.terms.push((node, factor)),
+        }
+    }
+}
+
 impl Terms {
     pub fn new_base(&mut self) -> Node {
         let base = self.unrelated(u64::MAX);
@@ -57,10 +66,7 @@ impl Terms {
                 {
                     pending.extend(parts.into_iter().map(|(part, own)| (part, factor.wrapping_mul(own))));
                 }
-                _ => match sum.terms.iter_mut().find(|(term, _)| *term == node) {
-                    Some((_, known)) => *known = known.wrapping_add(factor),
-                    None => sum.terms.push((node, factor)),
-                },
+                _ => sum.add_term(node, factor),
             }
         }
         sum.terms.retain(|(_, factor)| *factor != 0);
@@ -87,8 +93,14 @@ impl Terms {
         Some(self.offset(stack, offset & mask as i64))
     }
 
+    /// Whether `address | index` is their sum. clang writes it so for a local whose alignment it knows.
+    pub(super) fn has_room_for(&self, address: Node, index: Node) -> bool {
+        let bits = self.bits(index);
+        bits >> PAGE_BITS == 0 && self.in_stack(address).is_some_and(|(_, offset)| offset as u64 & bits == 0)
+    }
+
     /// Below 64 bits, an operation is a sum only if it cannot wrap.
-    fn summands(&self, op: Op, width: Width, left: Node, right: Node) -> Option<[(Node, i64); 2]> {
+    pub(super) fn summands(&self, op: Op, width: Width, left: Node, right: Node) -> Option<[(Node, i64); 2]> {
         let parts = match (op, self.as_const(right)) {
             (Op::Add, _) => [(left, 1), (right, 1)],
             (Op::Sub, _) if width == Width::W64 => [(left, 1), (right, -1)],

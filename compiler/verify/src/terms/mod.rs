@@ -4,6 +4,7 @@
 mod addresses;
 mod rotations;
 mod slices;
+mod sums;
 
 use std::sync::Arc;
 
@@ -26,7 +27,13 @@ pub struct Terms {
     /// The words of each [`Terms::joint`].
     pub joints: FxHashMap<Node, Vec<Node>>,
     pub selectors: Vec<Node>,
+    /// Whether the linker turns the loads from the global offset table into other instructions.
+    pub is_relaxed: Option<Node>,
     pub stack: Option<Node>,
+    /// The public inputs that stand for one moment: no later read gives them again.
+    transients: FxHashSet<Node>,
+    /// The reveal of each value.
+    reveals: FxHashMap<Node, Node>,
     /// The addresses at which objects start.
     bases: FxHashSet<Node>,
     /// Those, and the sums and choices that hold one.
@@ -48,6 +55,21 @@ impl Terms {
     /// A value that is unrelated to the inputs. The attacker may choose it, so it hides nothing.
     pub fn unrelated(&mut self, max: u64) -> Node {
         self.graph.input(Class::Public, max)
+    }
+
+    /// An unrelated value that foreign code or a device gives once.
+    pub fn transient(&mut self, max: u64) -> Node {
+        let node = self.unrelated(max);
+        self.mark_transient(node);
+        node
+    }
+
+    pub fn mark_transient(&mut self, input: Node) {
+        self.transients.insert(input);
+    }
+
+    pub fn is_transient(&self, node: Node) -> bool {
+        self.transients.contains(&node)
     }
 
     pub fn as_const(&self, node: Node) -> Option<u64> {
@@ -101,6 +123,9 @@ impl Terms {
         }
         let simpler = match (self.as_const(left), self.as_const(right)) {
             (Some(left), Some(right)) => Some(self.constant(op.apply(width, left, right))),
+            _ if op == Op::Or && (self.has_room_for(left, right) || self.has_room_for(right, left)) => {
+                Some(self.binary(Op::Add, width, left, right))
+            }
             (_, Some(constant)) => self.by_constant(op, width, left, constant),
             _ => self.by_variable(op, width, left, right),
         };
@@ -155,7 +180,8 @@ impl Terms {
             Op::Or | Op::Xor | Op::Add if let Some(rotation) = self.rotation(op, left, right) => rotation,
             Op::Or if self.bits(left) & self.bits(right) == 0 => self.xor(left, right),
             Op::Xor => return self.difference(left, right),
-            _ => return None,
+            Op::Sub if let Some(remainder) = self.remainder(width, left, right) => remainder,
+            _ => return self.of_neighbours(op, width, left, right),
         })
     }
 
@@ -233,7 +259,15 @@ impl Terms {
 
     pub fn reveal(&mut self, value: Node) -> Node {
         let is_hidden = self.graph.has_secret(value) && !matches!(self.graph.expr(value), Expr::Reveal(_));
-        if is_hidden && !self.is_address(value) { self.intern(Expr::Reveal(value)) } else { value }
+        if !is_hidden || self.is_address(value) {
+            return value;
+        }
+        // The operand is a copy, so that the `allow` does not cover an equal value that is computed elsewhere.
+        *self.reveals.entry(value).or_insert_with(|| {
+            let expr = self.graph.expr(value);
+            let copy = if matches!(expr, Expr::Input(..)) { value } else { self.graph.add(expr) };
+            self.graph.add(Expr::Reveal(copy))
+        })
     }
 
     fn intern(&mut self, expr: Expr) -> Node {

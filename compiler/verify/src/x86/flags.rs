@@ -82,12 +82,17 @@ impl Flags {
         if self == otherwise {
             return *self;
         }
-        let all = |it: &Flags| [it.carry, it.overflow, it.zero, it.sign, it.parity];
+        let (ours, theirs) = (self.nodes(terms), otherwise.nodes(terms));
         let [carry, overflow, zero, sign, parity] = std::array::from_fn(|index| {
-            let nodes = all(self)[index].node(terms).zip(all(otherwise)[index].node(terms));
+            let nodes = ours[index].zip(theirs[index]);
             nodes.map_or(Flag::Undefined, |(then, otherwise)| Flag::Value(terms.select(condition, then, otherwise)))
         });
         Flags { carry, overflow, zero, sign, parity, compared: None }
+    }
+
+    /// `None` for those that are undefined.
+    pub fn nodes(&self, terms: &mut Terms) -> [Option<Node>; 5] {
+        [self.carry, self.overflow, self.zero, self.sign, self.parity].map(|flag| flag.node(terms))
     }
 
     /// `None` if it needs a flag that is undefined.
@@ -168,7 +173,7 @@ impl Flag {
 impl Machine<'_> {
     pub(super) fn condition(&mut self, code: ConditionCode) -> Step<Node> {
         match self.state.flags.condition(code, &mut self.terms) {
-            Some(truth) => Ok(truth),
+            Some(truth) => Ok(self.tested(truth)),
             None => self.unsupported("this reads a flag that is undefined, or that hdd does not model"),
         }
     }

@@ -85,12 +85,6 @@ impl Machine<'_> {
         }
     }
 
-    /// Writes a result to the first operand, which the instruction does not read.
-    pub(super) fn assign_result(&mut self, value: Node) -> Step<()> {
-        let value = self.computed(value);
-        self.assign(value)
-    }
-
     fn set_result(&mut self, register: Register, value: Node, kind: Kind) -> Step<()> {
         let value = self.computed(value);
         self.set_register(register, value, kind)

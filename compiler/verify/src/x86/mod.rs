@@ -16,8 +16,8 @@ use iced_x86::{ConditionCode, EncodingKind, Mnemonic, OpKind, Register};
 pub use self::flags::Flags;
 use crate::Kind;
 use crate::explore::Flow;
-use crate::machine::{Call, Machine, Step};
-use crate::memory::IMAGE;
+use crate::machine::{Call, Held, Machine, Step};
+use crate::memory::{IMAGE, STACK};
 
 /// The general registers by their encoding, then the low and the high half of each vector register.
 pub const LANES: usize = 48;
@@ -57,7 +57,10 @@ impl Machine<'_> {
                 let condition = self.condition(instruction.condition_code())?;
                 return Ok(Flow::Branch { condition, target: instruction.near_branch_target() });
             }
-            Jmp if !instruction.is_jmp_far_indirect() => self.state.address = self.target()?,
+            Jmp if !instruction.is_jmp_far_indirect() => {
+                self.state.address = self.target()?;
+                self.note_jump(self.state.address);
+            }
             Call if is_word => self.call()?,
             Ret if is_word => return self.return_to_caller(),
             Push if is_word => {
@@ -118,7 +121,9 @@ impl Machine<'_> {
         }
         let address = self.code_address(returns_to);
         self.push(address)?;
-        self.state.calls.push(Call { returns_to, is_allowed: self.is_allowed });
+        let top = self.lane(RSP);
+        let slot = self.sum(top)?.constant;
+        self.state.calls.push(Call { returns_to, slot, is_allowed: self.calls_under_allow(target) });
         self.state.address = target;
         Ok(())
     }
@@ -126,10 +131,21 @@ impl Machine<'_> {
     pub fn return_to_caller(&mut self) -> Step<Flow> {
         let address = self.pop()?;
         match self.state.calls.pop() {
-            Some(call) if self.code_address(call.returns_to) == address => self.state.address = call.returns_to,
+            Some(call) if self.code_address(call.returns_to) == address => {
+                self.state.address = call.returns_to;
+                self.state.escaped.retain(|&(object, offset)| object != STACK || offset > call.slot);
+            }
             _ => return self.unsupported("this may return to another place than that of its call"),
         }
         Ok(Flow::Continue)
+    }
+
+    /// Whether a word of the stack is a register that its function will restore.
+    pub fn is_saved_register(&self, held: Held) -> bool {
+        let Some((writer, _)) = held.writer.and_then(|writer| self.decoded.get(&writer)) else { return false };
+        let is_inherited = self.caller.registers.iter().any(|&(_, node)| node == held.node);
+        let is_frame = writer.op0_register() == Register::RBP && self.terms.is_address(held.node);
+        writer.mnemonic() == Mnemonic::Push && (is_inherited || is_frame)
     }
 
     pub fn push(&mut self, value: Node) -> Step<()> {
@@ -186,8 +202,7 @@ impl Machine<'_> {
         let known = self.terms.graph.is_public(condition).then(|| self.only_value(condition)).flatten();
         let condition = known.map_or(condition, |value| self.terms.constant(value));
         if self.current.op_count() == 1 {
-            let condition = self.computed(condition);
-            return self.assign(condition);
+            return self.assign_result(condition);
         }
         let (old, new) = (self.operand(0)?, self.operand(1)?);
         let chosen = self.terms.select(condition, new, old);

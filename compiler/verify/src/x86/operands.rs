@@ -123,10 +123,25 @@ impl Machine<'_> {
         self.set_operand(0, value, Kind::Overwrite)
     }
 
+    /// Writes a result to the first operand, which the instruction does not read.
+    pub(super) fn assign_result(&mut self, value: Node) -> Step<()> {
+        self.write_result(value, Kind::Overwrite)
+    }
+
     /// Writes a result over the first operand, which the instruction has read.
     pub(super) fn update(&mut self, value: Node) -> Step<()> {
+        self.write_result(value, Kind::Update)
+    }
+
+    /// A result that goes straight to memory is in no register, but it is a value all the same.
+    fn write_result(&mut self, value: Node, kind: Kind) -> Step<()> {
         let value = self.computed(value);
-        self.set_operand(0, value, Kind::Update)
+        if self.current.op0_kind() == OpKind::Memory {
+            let (address, width) = (self.address()?, self.width(0)?);
+            let (place, stored) = (self.place(address)?, self.terms.keep(value, width.mask()));
+            self.probe(Kind::Value, place.storage(), None, stored);
+        }
+        self.set_operand(0, value, kind)
     }
 
     pub(super) fn set_operand(&mut self, index: u32, value: Node, kind: Kind) -> Step<()> {

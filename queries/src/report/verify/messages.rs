@@ -1,8 +1,11 @@
 //! Findings in machine code as diagnostics.
 
+use hdd_ir::trace::UnitId;
 use hdd_masking::{Class, Expr, Node};
 use hdd_syntax::{Place, Problem, Symbol};
-use hdd_verify::{Evidence, Finding, Image, Kind, Location, Premise, Task, Verification};
+use hdd_verify::{
+    CopyKind, Evidence, Finding, Image, Kind, Location, Premise, Source, Task, UncheckedCopy, Verification,
+};
 use rustc_hash::FxHashMap;
 
 use super::source::SourceFacts;
@@ -12,6 +15,8 @@ use crate::report::wording::{self, Names};
 /// A value is printed to this depth, or less deep until it has at most this many bytes.
 const PRINTED_DEPTH: u32 = 5;
 const PRINTED_BYTES: usize = 100;
+/// What keeps a compiler from inlining or cloning a function.
+const KEEP_APART: &str = "`__attribute__((noipa))` (`noinline` for clang)";
 
 pub(super) struct Describer<'a> {
     verification: &'a Verification,
@@ -40,7 +45,63 @@ impl<'a> Describer<'a> {
     pub fn problem(&self, problem: &Problem<u64>) -> Diagnostic {
         let location = self.image.locate(problem.at);
         let message = format!("{}: {}", quoted(&location), problem.message);
-        Diagnostic { help: problem.help.clone(), ..self.diagnostic(problem.fault.into(), location, message) }
+        let help = self.inlined_source_help(problem.at).or_else(|| problem.help.clone());
+        Diagnostic { help, ..self.diagnostic(problem.fault.into(), location, message) }
+    }
+
+    pub fn copy(&self, copy: &UncheckedCopy) -> Diagnostic {
+        let (entry, found) = (self.source.locator.entry_name(), self.image.locate(copy.address));
+        let location = Location { line: copy.call.or(found.line), ..found };
+        let (host, keep) = (&location.function, format!("mark `{entry}` {KEEP_APART}"));
+        let (message, help) = match copy.kind {
+            CopyKind::Inlined => (
+                format!("`{host}` holds an inlined copy of the entry `{entry}`, which is not checked"),
+                format!("{keep}, or give its caller a contract"),
+            ),
+            CopyKind::Clone => (
+                format!("`{host}` is a copy of the entry `{entry}`, which is not checked"),
+                format!("{keep}, or give its caller a contract"),
+            ),
+            CopyKind::MissingCall => (
+                format!(
+                    "`{host}` lacks a call of the entry `{entry}`, so it may hold an inlined copy that is not checked"
+                ),
+                format!("build with -g to be sure; {keep}, or give `{host}` a contract"),
+            ),
+        };
+        self.diagnostic(Code::Unproven, location, message).with_help(help)
+    }
+
+    /// A function under a clause is trusted only while it is called. Once inlined, its code is judged like any other.
+    fn inlined_source_help(&self, address: u64) -> Option<String> {
+        let mut sources = self.task.contract.sources.iter().map(|source| source.function);
+        let is_here = |source: &Symbol| self.image.functions_at(address).any(|it| it == source.as_str());
+        let has_vanished = |source: &Symbol| {
+            self.source.program.function(UnitId(0), *source).is_some()
+                && self.source.locator.trace.drawn.iter().any(|(_, function, _)| function == source)
+                && self.verification.drawn.iter().all(|(_, function)| function != source)
+        };
+        // A run that stopped short may not have come to the call.
+        let is_whole = self.verification.problem.is_none() || self.image.files().is_empty();
+        let source = sources.clone().find(is_here).or_else(|| sources.find(has_vanished).filter(|_| is_whole))?;
+        Some(format!("the clause on `{source}` holds only for calls of it, and it seems inlined; mark it {KEEP_APART}"))
+    }
+
+    fn help(&self, finding: &Finding) -> Option<String> {
+        let help = || match finding.kind {
+            Kind::AllowedBranch => Some(
+                "test only what is fully unmasked; put rejection sampling in a function under `random f() in …`"
+                    .to_owned(),
+            ),
+            Kind::Branch | Kind::Value if self.source.has_allow() && !self.image.files().is_empty() => Some(format!(
+                "if the compiler moved this here from a statement under `allow`, put that in a function marked {KEEP_APART}"
+            )),
+            Kind::Branch if self.source.is_accepted() && !self.source.has_allow() => Some(
+                "the C code has no such branch; build at a lower level of optimisation, or with `hdd build`".to_owned(),
+            ),
+            _ => None,
+        };
+        self.inlined_source_help(finding.address).or_else(help)
     }
 
     pub fn finding(&self, finding: &Finding) -> Diagnostic {
@@ -48,6 +109,7 @@ impl<'a> Describer<'a> {
         let (code, claim, label) = self.claim(finding);
         let message = format!("{} {claim}", quoted(&location));
         let mut diagnostic = self.diagnostic(code, location, message);
+        diagnostic.help = self.help(finding);
         let has_line = diagnostic.place.start != self.source.locator.entry_place().start;
         diagnostic.label = Some(if has_line { label } else { "in the code of this entry" }.to_owned());
 
@@ -85,6 +147,10 @@ impl<'a> Describer<'a> {
         match finding.kind {
             Kind::Branch => {
                 (Code::SecretBranch, "branches on a value that is not public".to_owned(), "the path taken shows it")
+            }
+            Kind::AllowedBranch => {
+                let claim = "branches under `allow` on a value that is not proved free of masks";
+                (Code::SecretBranch, claim.to_owned(), "the path taken may bias a mask")
             }
             Kind::Escape => {
                 let claim = "gives data that depends on a secret to code that the object does not hold";
@@ -190,6 +256,7 @@ fn spelt(premise: Premise) -> &'static str {
         Premise::CallerKeepsArgument => "this happens if the caller has a copy of that argument in the register",
         Premise::CalleeSaves => "this happens if a function that hdd does not follow pushes the register to that cell",
         Premise::LibraryCopies => "this happens if the C library moves the bytes together, as most do",
+        Premise::LinkerRelaxes => "this happens if the linker removes the load of an address between the two",
     }
 }
 

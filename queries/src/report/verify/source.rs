@@ -1,19 +1,25 @@
 //! What the source says about an object: its lines, its `allow` clauses and its declarations.
 
+use std::cell::RefCell;
 use std::path::Path;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use hdd_ir::abi::{Location, passing};
-use hdd_ir::cfg::{Callee, Data, Definition, Inst, Shape};
-use hdd_ir::trace::{FindingKind, UnitId};
+use hdd_ir::cfg::{Call, Callee, Data, Definition, Inst, Shape};
+use hdd_ir::contract::{Contract, Object};
+use hdd_ir::trace::{FindingKind, Origin, Site, UnitId, UnmaskingKind};
 use hdd_masking::Width;
 use hdd_syntax::{Place, SourceFile, Symbol};
-use hdd_verify::{Image, Line, Opaque, Source};
-use rustc_hash::{FxHashMap, FxHashSet};
+use hdd_verify::{Effects, Fingerprint, Image, Line, Opaque, Source};
+use rustc_hash::FxHashMap;
 
+use super::allowed;
+use super::program::Program;
+use super::volatile::VolatileMemory;
 use crate::db::Db;
-use crate::pipeline::front::{Entry, UnitKey, lower, unit};
-use crate::pipeline::tracing::{resolve, sources};
+use crate::pipeline::front::{Entry, lower, unit};
+use crate::pipeline::tracing::{is_complete, sources};
 use crate::report::locate::Locator;
 
 /// What compilers call in place of a function, and how many more arguments that may take.
@@ -29,61 +35,87 @@ const REPLACEMENTS: [(&str, &str, usize); 8] = [
 ];
 
 pub(super) struct SourceFacts<'db> {
-    db: &'db dyn Db,
+    pub program: Program<'db>,
     pub locator: Locator<'db>,
-    units: &'db [UnitKey<'db>],
+    contract: &'db Contract,
     /// For each file of the object's line tables, the one that hdd read.
     files: Vec<Option<Arc<SourceFile>>>,
-    allowed: FxHashSet<(Arc<Path>, u32)>,
+    allowed: allowed::Lines,
+    allowed_comparisons: Vec<Fingerprint>,
+    volatile: VolatileMemory,
     result_widths: FxHashMap<Symbol, Width>,
     calls: FxHashMap<Symbol, Opaque>,
+    effects: RefCell<FxHashMap<Symbol, Option<Rc<Effects>>>>,
     is_accepted: bool,
 }
 
 impl<'db> SourceFacts<'db> {
     pub fn new(db: &'db dyn Db, entry: Entry<'db>, image: &Image) -> SourceFacts<'db> {
-        let (locator, units) = (Locator::new(db, entry), &sources(db, entry.unit(db))[..]);
+        let (locator, units, contract) =
+            (Locator::new(db, entry), &sources(db, entry.unit(db))[..], entry.contract(db));
+        let (program, trace) = (Program { db, units }, locator.trace);
         let known: Vec<_> =
             units.iter().flat_map(|&key| unit(db, key).map.files()).filter(|it| !it.is_built_in()).collect();
-        let files = image.files().iter().map(|path| closest_file(db, path, &known)).collect();
-        let (mut allowed, mut result_widths) = (FxHashSet::default(), FxHashMap::default());
-        let mut calls: FxHashMap<Symbol, Opaque> = FxHashMap::default();
-        for (&key, item) in units.iter().flat_map(|key| lower(db, *key).items.iter().map(move |item| (key, item))) {
+        let mut facts = SourceFacts {
+            program,
+            contract,
+            files: image.files().iter().map(|path| closest_file(db, path, &known)).collect(),
+            allowed: allowed::lines(program, entry, &locator, image.is_from_hdd()),
+            allowed_comparisons: allowed::comparisons(db, entry, trace),
+            volatile: VolatileMemory::of(program, trace, contract),
+            result_widths: FxHashMap::default(),
+            calls: FxHashMap::default(),
+            effects: RefCell::default(),
+            is_accepted: is_complete(trace),
+            locator,
+        };
+        for item in units.iter().flat_map(|&key| &lower(db, key).items) {
             let Definition::Function(function) = &item.definition else { continue };
-            let spans =
-                function.allowed.iter().flat_map(|it| it.range.clone()).filter_map(|at| item.spans.get(at as usize));
-            allowed.extend(spans.flat_map(|&span| lines(unit(db, key).map.place(span))));
             for instruction in &function.body {
-                let Inst::Call(call) = instruction else { continue };
-                let Callee::Direct(name) = call.callee else { continue };
-                if let Some(Shape::Integer { width, .. }) = call.signature.result {
-                    result_widths.insert(name, width);
+                if let Inst::Call(call) = instruction
+                    && let Callee::Direct(name) = call.callee
+                {
+                    facts.add_call(name, call);
                 }
-                let (passing, most) = (passing(&call.signature), calls.entry(name).or_default());
-                for location in passing.parameters {
-                    if let Location::Registers { first, count } = location {
-                        most.registers = most.registers.max((first + count).into());
-                    }
-                }
-                most.stack_bytes = most.stack_bytes.max(passing.stack_bytes);
             }
         }
-        if !allowed.is_empty() {
-            allowed.extend(inlined_under_allow(&locator));
+        // Only the trace knows which calls through pointers reach a source.
+        for &(_, name, Origin { frame, site }) in &trace.drawn {
+            if let (false, Site::Inst(at)) = (facts.calls.contains_key(&name), site)
+                && let Some(frame) = trace.frames.get(frame as usize)
+                && let Some((_, function)) = program.function(frame.unit, frame.function)
+                && let Some(Inst::Call(call)) = function.body.get(at as usize)
+            {
+                facts.add_call(name, call);
+            }
         }
-        let mut is_accepted = locator.trace.problems.is_empty() && !locator.trace.is_cut_short;
-        for finding in &locator.trace.findings {
+        let mut unmaskings = trace.allows.iter().flat_map(|allow| &allow.unmaskings);
+        facts.is_accepted &= unmaskings.all(|it| it.kind != UnmaskingKind::RefusedBranch);
+        for finding in &trace.findings {
             match finding.kind {
-                FindingKind::Branch => is_accepted = false,
-                FindingKind::Escape(name) => calls.entry(name).or_default().is_given_secrets = true,
+                FindingKind::Branch => facts.is_accepted = false,
+                FindingKind::Escape(name) => facts.calls.entry(name).or_default().is_given_secrets = true,
                 FindingKind::Address => {}
             }
         }
-        SourceFacts { db, locator, units, files, allowed, result_widths, calls, is_accepted }
+        facts
+    }
+
+    fn add_call(&mut self, callee: Symbol, call: &Call) {
+        if let Some(Shape::Integer { width, .. }) = call.signature.result {
+            self.result_widths.insert(callee, width);
+        }
+        let (passing, most) = (passing(&call.signature), self.calls.entry(callee).or_default());
+        for location in passing.parameters {
+            if let Location::Registers { first, count } = location {
+                most.registers = most.registers.max((first + count).into());
+            }
+        }
+        most.stack_bytes = most.stack_bytes.max(passing.stack_bytes);
     }
 
     pub fn has_allow(&self) -> bool {
-        self.locator.trace.steps.iter().any(|step| step.is_allowed)
+        self.locator.trace.allows.iter().any(|allow| !allow.unmaskings.is_empty())
     }
 
     /// The token at a line's column, or with no column all of its text.
@@ -106,6 +138,10 @@ impl Source for SourceFacts<'_> {
         !self.allowed.is_empty() && self.files[line.file].as_ref().is_some_and(is_listed)
     }
 
+    fn allowed_comparisons(&self) -> &[Fingerprint] {
+        &self.allowed_comparisons
+    }
+
     fn is_accepted(&self) -> bool {
         self.is_accepted
     }
@@ -119,41 +155,37 @@ impl Source for SourceFacts<'_> {
         let originals = replaced.map(|&(_, original, more)| (Symbol::new(original), more));
         let (name, more) =
             [(function, 0)].into_iter().chain(originals).find(|(name, _)| self.calls.contains_key(name))?;
-        let is_opaque = self.is_accepted && resolve(self.db, self.units, UnitId(0), name).is_none();
+        let is_opaque = self.is_accepted && self.program.definition(UnitId(0), name).is_none();
         is_opaque.then(|| Opaque { registers: self.calls[&name].registers + more, ..self.calls[&name] })
     }
 
-    /// The static local `f.counter` is `counter.0` to gcc.
-    fn global_name(&self, symbol: &str) -> Symbol {
-        let local = symbol.split_once('.').filter(|(_, number)| number.parse::<u32>().is_ok()).map(|(name, _)| name);
-        let only = local.and_then(|local| {
-            let names = lower(self.db, self.units[0]).index.keys();
-            let mut names = names.filter(|name| name.as_str().split('.').nth(1) == Some(local));
-            names.next().filter(|_| names.next().is_none())
-        });
-        only.copied().unwrap_or_else(|| Symbol::new(symbol))
+    fn effects(&self, function: Symbol) -> Option<Rc<Effects>> {
+        let find = || {
+            let registers = self.calls.get(&function).map_or(0, |call| call.registers);
+            Some(Rc::new(Effects { variables: self.program.variables_of(function)?, registers }))
+        };
+        self.effects.borrow_mut().entry(function).or_insert_with(find).clone()
+    }
+
+    fn global_name(&self, symbol: &str, file: Option<&str>) -> Symbol {
+        self.program.global_name(symbol, file)
+    }
+
+    fn is_volatile_input(&self, input: &Object, offset: i64) -> bool {
+        self.volatile.has_input(|| self.contract.describe(input, offset))
+    }
+
+    fn is_volatile_store(&self, global: &dyn Fn() -> Option<Symbol>) -> bool {
+        self.volatile.has_store(global)
     }
 
     fn data(&self, name: Symbol) -> Option<Arc<Data>> {
-        if let (_, Definition::Data(data)) = resolve(self.db, self.units, UnitId(0), name)? { Some(data) } else { None }
+        if let (_, Definition::Data(data)) = self.program.definition(UnitId(0), name)? { Some(data) } else { None }
     }
 
     fn poll(&self) {
-        self.db.poll();
+        self.program.db.poll();
     }
-}
-
-fn lines(place: Place) -> impl Iterator<Item = (Arc<Path>, u32)> {
-    (place.line()..=place.file.line(place.end)).map(move |line| (place.file.path.clone(), line))
-}
-
-/// The lines of helpers that the entry runs only under `allow`.
-fn inlined_under_allow(locator: &Locator<'_>) -> impl Iterator<Item = (Arc<Path>, u32)> {
-    let mut always: FxHashMap<_, bool> = FxHashMap::default();
-    for step in &locator.trace.steps {
-        lines(locator.place(step.origin)).for_each(|line| *always.entry(line).or_insert(true) &= step.is_allowed);
-    }
-    always.into_iter().filter(|&(_, is_allowed)| is_allowed).map(|(line, _)| line)
 }
 
 /// The object may have been built in another directory, so the file whose path ends most alike is taken.
