@@ -147,7 +147,7 @@ impl Machine<'_> {
     fn fork(&mut self, condition: Node, sides: [u64; 2], join: Join) -> Run<bool> {
         let (branch, is_public) = (self.current.ip(), self.terms.graph.is_public(condition));
         self.probe(if self.is_allowed { Kind::AllowedBranch } else { Kind::Branch }, Storage::None, None, condition);
-        let is_reported = !is_public && !(self.is_allowed && self.terms.graph.has_secret(condition));
+        let is_reported = !(is_public || self.is_allowed && self.terms.graph.has_secret(condition));
         let rounds = self.open_forks.iter().filter(|open| open.branch == branch);
         // An instruction that splits the path again has not run in between, so that is no round of a loop.
         let is_split = sides[0] == sides[1];
@@ -159,13 +159,17 @@ impl Machine<'_> {
         }
         let (before, mut ends) = (Rc::new(self.state.clone()), [None, None]);
         self.open_forks.push(OpenFork { branch, before: before.clone(), node_count: self.terms.graph.len() });
-        let (instruction, is_allowed, chooser) = (self.current, self.is_allowed, self.computed(condition));
+        let (instruction, is_allowed) = (self.current, self.is_allowed);
+        let chooser = if is_public || is_reported { condition } else { self.terms.outcome(condition) };
         for (end, (address, holds)) in ends.iter_mut().zip(sides.into_iter().zip([true, false])) {
             // A modelled function may have split the path, and its probes belong to the call.
             (self.state.address, self.current, self.is_allowed) = (address, instruction, is_allowed);
             self.domains.assume(&self.terms.graph, &mut self.state.path, condition, holds);
-            if is_public {
-                let taken = if holds { condition } else { self.terms.opposite(condition) };
+            if chooser != condition {
+                self.domains.assume(&self.terms.graph, &mut self.state.path, chooser, holds);
+            }
+            if !is_reported {
+                let taken = if holds { chooser } else { self.terms.opposite(chooser) };
                 self.state.guard = self.terms.binary(Op::And, Width::W8, before.guard, taken);
             }
             let is_alive = self.run(join)?;

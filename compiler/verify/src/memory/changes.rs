@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use hdd_ir::contract::{InputCell, Object, Root};
-use hdd_masking::Node;
+use hdd_masking::{Class, Expr, Node};
 use hdd_syntax::Symbol;
 
 use super::{Cell, IMAGE, ObjectId, Origin, STACK};
@@ -39,6 +39,12 @@ impl Machine<'_> {
             let variable =
                 Variable { input: input.clone(), offset: cell.offset, length: cell.width.bytes(), is_volatile };
             self.objects.variables.insert((object, start), variable);
+        } else if cell.is_lone_mask
+            && object == IMAGE
+            && !is_constant
+            && let Expr::Input(_, max) = self.terms.graph.expr(cell.node)
+        {
+            self.objects.masks.insert(start, (cell.width.bytes(), max));
         }
         self.ranged(cell)
     }
@@ -82,6 +88,7 @@ impl Machine<'_> {
             named.map(|(_, span)| span.start as i64..span.end as i64).collect()
         });
         let mut regions: Vec<_> = named.iter().map(|span| (IMAGE, span.clone())).collect();
+        regions.iter().try_for_each(|(_, bytes)| self.perhaps_refill_masks(bytes.clone()))?;
         for &lane in ARGUMENTS.iter().take(effects.registers) {
             let (argument, mut sum) = (self.lane(lane), Linear::default());
             self.terms.add_to(&mut sum, argument, 1);
@@ -113,6 +120,19 @@ impl Machine<'_> {
         for &span @ (object, start, _) in std::mem::take(&mut self.state.used).iter() {
             let is_external = object == IMAGE && self.image.symbol_at(start as u64).is_some_and(|it| !it.is_local);
             self.renew_span(span, is_external)?;
+        }
+        Ok(())
+    }
+
+    /// A mask that was read before may be the same or a fresh one, so the two readings must not cancel.
+    fn perhaps_refill_masks(&mut self, addresses: Range<i64>) -> Step<()> {
+        let masks: Vec<_> = self.objects.masks.range(addresses).map(|(&at, &mask)| (at, mask)).collect();
+        self.charge(masks.len() as u64)?;
+        for (at, (length, max)) in masks {
+            let (old, is_refilled) = (self.read(IMAGE, at, length)?, self.terms.transient(1));
+            let fresh = self.terms.graph.input(Class::Random, max);
+            let node = self.terms.select(is_refilled, fresh, old.node);
+            self.write(IMAGE, at, length, Held { node, ..old })?;
         }
         Ok(())
     }

@@ -39,6 +39,8 @@ pub struct Objects<'a> {
     pub cells: FxHashMap<Node, (Object, i64)>,
     /// By their first bytes: the scalars that may change, and those under `fix`.
     pub(super) variables: BTreeMap<(ObjectId, i64), Variable>,
+    /// By address: the globals under plain `random`, each with its length and its largest value.
+    pub(super) masks: BTreeMap<i64, (u64, u64)>,
     pub(super) fixed: FxHashSet<(ObjectId, i64)>,
     pub stack_argument_bytes: u64,
 }
@@ -84,6 +86,7 @@ impl<'a> Objects<'a> {
             unconfirmed: FxHashMap::default(),
             cells: FxHashMap::default(),
             variables: BTreeMap::new(),
+            masks: BTreeMap::new(),
             fixed: FxHashSet::default(),
             stack_argument_bytes: 0,
         };

@@ -34,6 +34,8 @@ pub struct Terms {
     transients: FxHashSet<Node>,
     /// The reveal of each value.
     reveals: FxHashMap<Node, Node>,
+    /// The public bit for each condition of a branch under `allow`.
+    outcomes: FxHashMap<Node, Node>,
     /// The addresses at which objects start.
     bases: FxHashSet<Node>,
     /// Those, and the sums and choices that hold one.
@@ -268,6 +270,12 @@ impl Terms {
             let copy = if matches!(expr, Expr::Input(..)) { value } else { self.graph.add(expr) };
             self.graph.add(Expr::Reveal(copy))
         })
+    }
+
+    /// The outcome of a branch under `allow`. It is fixed for each secret and may show, so the attacker may as well
+    /// choose it: what is safe for both outcomes leaks nothing else.
+    pub fn outcome(&mut self, condition: Node) -> Node {
+        *self.outcomes.entry(condition).or_insert_with(|| self.graph.input(Class::Public, 1))
     }
 
     fn intern(&mut self, expr: Expr) -> Node {
