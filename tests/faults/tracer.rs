@@ -72,3 +72,8 @@ fn an_overrun_is_not_blamed_on_the_contract() {
     let project = Project::with_copies(&["tests/expectations/public"]);
     project.hdd(&["check", "overrun_blamed_on_contract.c"]).exits(2).says("may run past the end of `key[0]`");
 }
+
+#[test]
+fn an_uncovered_bit_field_is_named() {
+    project().hdd(&["check", "uncovered_bit_fields.c"]).exits(2).says("`a->key` is read").says("`b->flag` is read");
+}

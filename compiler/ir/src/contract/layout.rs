@@ -48,6 +48,8 @@ pub(crate) struct Dimension {
 pub(crate) struct Member {
     pub name: Symbol,
     pub offset: u64,
+    /// Where a bit-field starts in its first byte.
+    pub first_bit: u32,
     pub size: Option<u64>,
 }
 
@@ -127,7 +129,8 @@ impl Layouts {
             &Layout::Pointer(target) => Some((Step::Follow, target)),
             &Layout::Array { element, dimension } => Some((Step::Index(dimension), element)),
             Layout::Record { members, .. } => {
-                let after = members.partition_point(|(member, _)| member.offset as i64 <= cursor.rest);
+                let after =
+                    members.partition_point(|(it, _)| (it.offset as i64, it.first_bit) <= (cursor.rest, cursor.bit));
                 let (member, layout) = members[after.checked_sub(1)?];
                 Some((Step::Member(member), layout))
             }
@@ -166,10 +169,12 @@ impl Layouts {
                 (Some(_), _) => id = inner,
                 (None, Step::Follow) if is_last_level => return pointer,
                 (None, Step::Member(_)) if is_last_level && is_inside => return Byte::Padding,
-                (None, _) => break,
+                (None, _) => return Byte::Integer,
             }
         }
-        Byte::Integer
+        // Unnamed bit-fields may come before the first member.
+        let is_inside = cursor.level == cursor.path.len() && self.holds(id, cursor);
+        if is_inside && matches!(self[id], Layout::Record { .. }) { Byte::Padding } else { Byte::Integer }
     }
 
     /// Some byte of an integer in, or reachable from, what lies at an address.
@@ -199,16 +204,22 @@ impl Layouts {
 #[derive(Clone, Copy)]
 pub(crate) struct Cursor<'a> {
     path: &'a [i64],
-    offset: i64,
+    pub offset: i64,
     /// How many pointers have been followed.
     level: usize,
     /// From the start of the current part to the next pointer, or to the byte.
     rest: i64,
+    /// Chooses among the bit-fields of the byte.
+    bit: u32,
 }
 
 impl<'a> Cursor<'a> {
     pub fn new(object: &'a Object, offset: i64) -> Cursor<'a> {
-        Cursor { path: &object.path, offset, level: 0, rest: object.path.first().copied().unwrap_or(offset) }
+        Cursor::at_bit(object, offset, u8::BITS - 1)
+    }
+
+    pub fn at_bit(object: &'a Object, offset: i64, bit: u32) -> Cursor<'a> {
+        Cursor { path: &object.path, offset, level: 0, rest: object.path.first().copied().unwrap_or(offset), bit }
     }
 
     /// Returns the index, if the step takes one. `None` if the byte does not lie that way.

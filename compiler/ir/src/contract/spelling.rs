@@ -13,9 +13,18 @@ use super::{Contract, InputName, InputNames, Object, Root};
 impl Contract {
     /// C's spelling of the scalar that holds a byte, such as `ctx->key[3]`, covered or not.
     pub fn describe(&self, object: &Object, offset: i64) -> String {
+        self.describe_bit(object, offset, u8::BITS - 1)
+    }
+
+    /// The same for one bit of a byte that bit-fields may share.
+    pub fn describe_bit(&self, object: &Object, offset: i64, bit: u32) -> String {
         // A clause chooses among the members of a union.
         let cover = self.cover(object, offset).ok().flatten();
-        self.spell(cover.map(|cover| &self.rules[cover.rule].terms[cover.term]), object, offset)
+        self.spell(
+            cover.map(|cover| &self.rules[cover.rule].terms[cover.term]),
+            object,
+            Cursor::at_bit(object, offset, bit),
+        )
     }
 
     /// The name of a node that [`super::Inputs::cell`] made. Spelling waits until a message needs it.
@@ -36,7 +45,7 @@ impl Contract {
         Some(match sum {
             Sum::Share(index) => {
                 let (object, offset) = rule.terms[*index].address(values)?;
-                self.spell(Some(&rule.terms[*index]), &object, offset)
+                self.spell(Some(&rule.terms[*index]), &object, Cursor::new(&object, offset))
             }
             Sum::Rotl(operand, count) => format!("rotl({}, {count})", self.spell_sum(rule, operand, values)?),
             Sum::Binary(op, operands) => {
@@ -55,16 +64,16 @@ impl Contract {
         })
     }
 
-    fn spell(&self, term: Option<&Term>, object: &Object, offset: i64) -> String {
+    fn spell(&self, term: Option<&Term>, object: &Object, mut cursor: Cursor<'_>) -> String {
         let Some(&(name, mut layout)) = self.roots.get(&object.root) else {
             return match object.root {
                 Root::Global(name) => name.to_string(),
-                Root::Device if object.path.is_empty() => format!("*{offset:#x}"),
+                Root::Device if object.path.is_empty() => format!("*{:#x}", cursor.offset),
                 Root::Device => format!("*{:#x}[…]", object.path[0]),
                 Root::Parameter(index) => format!("parameter {}", index + 1),
             };
         };
-        let (mut cursor, mut trail) = (Cursor::new(object, offset), Vec::new());
+        let mut trail = Vec::new();
         if let Some(term) = term {
             trail.extend(term.steps.iter().map(|&(step, _)| (step, cursor.take(step).unwrap_or(0))));
             layout = term.layout;

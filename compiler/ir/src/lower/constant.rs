@@ -50,17 +50,21 @@ impl Lowerer<'_> {
     }
 
     /// The number, if the instructions since `mark` do nothing but compute constants.
-    pub(super) fn known_since(&self, mark: Mark, value: Value) -> Option<i128> {
+    pub(super) fn known_since(&mut self, mark: Mark, value: Value) -> Option<i128> {
         Some(value.ty.number(self.run_since(mark).ok()?.number(value.operand)?))
     }
 
     /// The error is the index of the first instruction that is not constant.
-    pub(super) fn run_since(&self, mark: Mark) -> Result<Constants, usize> {
-        let mut constants = Constants::default();
+    pub(super) fn run_since(&mut self, mark: Mark) -> Result<Constants, usize> {
+        let (mut constants, mut read) = (Constants::default(), Vec::new());
         for (index, inst) in self.code.insts.iter().enumerate().skip(mark.insts) {
             let (to, constant) = self.run(inst, &constants).ok_or(index)?;
+            if let Inst::Load { address, .. } = *inst {
+                read.extend(constants.get(address).and_then(|address| address.symbol));
+            }
             constants.0.insert(to, constant);
         }
+        self.folded.extend(read);
         Ok(constants)
     }
 
@@ -84,7 +88,7 @@ impl Lowerer<'_> {
                 (to, Constant { symbol, word: op.apply(width, left.word, right.word) })
             }
             // Like gcc, take a `const` object for a constant.
-            Inst::Load { to, address, access } => {
+            Inst::Load { to, address, access } if !access.is_volatile => {
                 let address = constants.get(address)?;
                 let data = self.constant_data(address, access.width.bytes())?;
                 let bytes = address.word..address.word + access.width.bytes();
@@ -105,6 +109,8 @@ impl Lowerer<'_> {
         let Definition::Data(data) = &self.module.items[*self.module.index.get(&address.symbol?)?].definition else {
             return None;
         };
-        (data.is_const && data.invalid.is_none() && address.word.checked_add(size)? <= data.size).then_some(data)
+        let global = self.global_index.get(&data.name).map(|&index| &self.globals[index]);
+        let is_final = data.is_const && global.is_none_or(|global| !global.linking.attributes.is_weak);
+        (is_final && data.invalid.is_none() && address.word.checked_add(size)? <= data.size).then_some(data)
     }
 }

@@ -38,8 +38,7 @@ impl Lowerer<'_> {
             | ExprKind::CompoundLiteral(_)
             | ExprKind::Unary(UnaryOp::Dereference, _) => {
                 let place = self.place(expr)?;
-                let value = self.read(place, span)?;
-                Ok(if value.ty.is(place.ty) { value } else { self.null_if_absent(expr, value) })
+                self.read(place, span)
             }
             ExprKind::Unary(op, operand) => self.unary(*op, operand, demand, span),
             ExprKind::Binary(op, operands) => self.binary(*op, operands, demand, span),
@@ -124,8 +123,7 @@ impl Lowerer<'_> {
             UnaryOp::Step { up, postfix } => self.step(operand, up, postfix, span),
             UnaryOp::AddressOf => {
                 let place = self.place(operand)?;
-                let address = self.address_of(place, span)?;
-                Ok(self.null_if_absent(operand, address))
+                self.address_of(place, span)
             }
             UnaryOp::Not => {
                 let value = self.scalar(operand)?;

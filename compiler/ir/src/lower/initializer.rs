@@ -122,6 +122,7 @@ impl Lowerer<'_> {
             };
             match constants.get(value.operand).ok_or_else(|| not_constant(span))? {
                 source if !self.types.is_scalar(ty) => {
+                    self.folded.extend(source.symbol);
                     let copied = self.copy_constant(source, target).ok_or_else(|| not_constant(span))?;
                     pointers.extend(copied.map(|it| (offset + it.offset, (it.symbol, it.addend))));
                 }

@@ -2,17 +2,15 @@
 
 use std::sync::Arc;
 
-use hdd_masking::{Op, Width};
-use hdd_syntax::ast::{self, Attribute, Declarator, Expr, ExprKind, Specifiers, Storage, Visibility};
+use hdd_syntax::ast::{self, Attribute, Declarator, Expr, Specifiers, Storage, Visibility};
 use hdd_syntax::{Fault, Problem, Symbol, Unit};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::arithmetic::Value;
 use super::global::Global;
 use super::type_name::{attributes, check_attributes};
 use super::types::Type;
-use super::{Item, Lowered, Lowerer, Meaning, type_error, unsupported};
-use crate::cfg::{Data, DataPointer, Definition, Inst, Linkage, Operand};
+use super::{Item, Lowered, Lowerer, type_error, unsupported};
+use crate::cfg::{Data, DataPointer, Definition, Inst, Linkage};
 
 /// Compiled code gets its arrays of variable length from these. A `static` namesake must not catch those calls.
 const ALLOCATOR: [&str; 2] = ["malloc", "free"];
@@ -228,31 +226,6 @@ impl Lowerer<'_> {
         {
             self.linker.refused.entry(name.symbol).or_insert_with(|| problem.clone());
         }
-    }
-
-    /// `address` is that of what `expr` designates. The tracer takes every named address
-    /// to be non-null, so that of a weak symbol is tested as a number first.
-    pub(super) fn null_if_absent(&mut self, expr: &Expr, address: Value) -> Value {
-        let mut whole = expr;
-        while let ExprKind::Member(object, _) = &whole.kind {
-            whole = object;
-        }
-        let ExprKind::Name(name) = whole.kind else { return address };
-        let Some(Meaning::Global(index)) = self.names.get(name) else { return address };
-        let global = &self.globals[index];
-        let is_defined = self.defined_functions.contains(&name) || self.module.index.contains_key(&global.symbol);
-        if !global.linking.attributes.is_weak || is_defined || self.context.is_static {
-            return address;
-        }
-        let (code, span) = (&mut self.code, expr.span);
-        let (result, [present, end]) = (code.register(), [(); 2].map(|()| code.label()));
-        code.emit(Inst::Copy { to: result, from: Operand::Const(0) }, span);
-        let number = code.binary(Op::Xor, Width::W64, address.operand, Operand::Const(0), span);
-        code.branch(number, present, end, span);
-        code.place(present);
-        code.emit(Inst::Copy { to: result, from: address.operand }, span);
-        code.place(end);
-        Value { operand: Operand::Reg(result), ..address }
     }
 
     /// Every definition must be among the items by now.

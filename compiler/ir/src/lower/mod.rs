@@ -131,6 +131,8 @@ struct Lowerer<'u> {
     /// Known from the start, since a definition turns off the builtin of the same name.
     defined_functions: FxHashSet<Symbol>,
     linker: Linker,
+    /// The `const` objects whose initialisers went into constant expressions, out of the reach of any clause.
+    folded: FxHashSet<Symbol>,
     /// What [`Meaning::Broken`] refers to.
     breakages: Vec<Problem>,
     /// At file scope, scratch space for constant expressions.
@@ -183,6 +185,7 @@ impl<'u> Lowerer<'u> {
             global_index: FxHashMap::default(),
             defined_functions: defined_functions.collect(),
             linker: Linker::new(unit),
+            folded: FxHashSet::default(),
             breakages: Vec::new(),
             code: Code::default(),
             context: Context::of(hdd_syntax::sym::EMPTY),

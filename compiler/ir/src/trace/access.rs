@@ -42,9 +42,10 @@ impl Tracer<'_> {
             pieces = self.pieces(object, at, width.bytes())?;
         }
         let undefined = self.first_undefined(object, &pieces, at, width.bytes());
-        let uncovered = pieces.iter().find(|&&(start, cell)| placed(cell.uncovered, start, at) & access.bits != 0);
-        match (undefined.or(uncovered.map(|&(start, _)| start)), exact(&pieces)) {
-            (Some(undefined), _) if access.bits != 0 => self.unreadable(object, undefined),
+        let uncovered = pieces.iter().fold(0, |bits, &(start, cell)| bits | placed(cell.uncovered, start, at));
+        match (undefined, exact(&pieces)) {
+            (Some(first), _) if access.bits != 0 => self.unreadable(object, first, access.bits >> (8 * (first - at))),
+            _ if uncovered & access.bits != 0 => self.unreadable(object, at, uncovered & access.bits),
             (None, Some(cell)) => self.load_cell(pointer, cell, access),
             _ => self.load_pieces(pointer, pieces, access, undefined.is_some()),
         }
@@ -176,6 +177,9 @@ impl Tracer<'_> {
         }
         access.is_volatile = self.is_volatile(object, access);
         let value = if value.is_address() && width == Width::W64 { value } else { self.fitted(value, width)?.into() };
+        if width >= Width::W32 && self.is_seen_by_others(object) {
+            self.publish(value);
+        }
         if pointer.index.is_some() {
             let int = self.int(value)?;
             return self.store_indexed(pointer, int, access);

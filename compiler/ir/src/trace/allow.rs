@@ -65,8 +65,11 @@ impl Tracer<'_> {
         }
     }
 
-    pub(super) fn show_to_foreign_code(&mut self, callee: Symbol, mut nodes: Vec<Node>) {
-        nodes.retain(|&node| self.out.graph.has_secret(node));
+    /// `masks_count` if what the callee gives back is taken to be public.
+    pub(super) fn show_to_foreign_code(&mut self, callee: Symbol, shown: &[Node], masks_count: bool) {
+        let graph = &self.out.graph;
+        let mut nodes: Vec<Node> = shown.iter().copied().filter(|&node| graph.has_secret(node)).collect();
+        nodes.extend(shown.iter().find(|&&node| masks_count && graph.has_random(node) && !graph.has_secret(node)));
         if !self.out.has_allow {
             nodes.truncate(1);
         }

@@ -3,6 +3,8 @@
 //! Taking two reads of such a cell for one value would let the prover cancel what does not cancel, and would hide
 //! paths that can be taken. So an event only notes its time, and a cell gets a new node when it is next used.
 
+use std::ops::Range;
+
 use hdd_masking::{Class, Expr, Node};
 use hdd_syntax::Symbol;
 use rustc_hash::FxHashMap;
@@ -29,7 +31,13 @@ pub(super) struct Changes {
     named: FxHashMap<(Option<UnitId>, Symbol), u32>,
     /// Objects that such a function was given a pointer into, and whether it was given all of the object.
     passed: FxHashMap<(ObjectId, bool), u32>,
+    /// Objects that an unknown function could reach before the entry had loaded the pointer to them.
+    exposed: FxHashMap<ObjectId, u32>,
+    /// Objects whose address foreign code may have kept: since when, and to which bytes.
+    published: FxHashMap<ObjectId, (u32, Vec<Range<i64>>)>,
 }
+
+pub(super) const WHOLE: Range<i64> = i64::MIN..i64::MAX;
 
 pub(super) enum Event {
     UnknownCall,
@@ -37,6 +45,7 @@ pub(super) enum Event {
     Barrier,
     Named(Option<UnitId>, Symbol),
     Passed { object: ObjectId, is_whole: bool },
+    Exposed(ObjectId),
 }
 
 impl Changes {
@@ -48,7 +57,29 @@ impl Changes {
             Event::Barrier => &mut self.barrier,
             Event::Named(unit, name) => self.named.entry((unit, name)).or_default(),
             Event::Passed { object, is_whole } => self.passed.entry((object, is_whole)).or_default(),
+            Event::Exposed(object) => self.exposed.entry(object).or_default(),
         } = time;
+    }
+
+    pub fn is_exposed(&self, object: ObjectId) -> bool {
+        self.exposed.contains_key(&object)
+    }
+
+    /// False if these bytes were published already.
+    pub fn publish(&mut self, object: ObjectId, bytes: Range<i64>, time: u32) -> bool {
+        let (_, known) = self.published.entry(object).or_insert((time, Vec::new()));
+        if known.iter().any(|it| it.start <= bytes.start && bytes.end <= it.end) {
+            return false;
+        }
+        match known.last_mut() {
+            Some(last) if last.end == bytes.start => last.end = bytes.end,
+            _ => known.push(bytes),
+        }
+        true
+    }
+
+    pub fn is_published(&self, object: ObjectId) -> bool {
+        self.published.get(&object).is_some_and(|(_, known)| known.last() == Some(&WHOLE))
     }
 
     #[inline]
@@ -60,6 +91,8 @@ impl Changes {
 /// When an object's cells may last have changed.
 #[derive(Clone, Copy, Default)]
 struct Times {
+    /// Those that hold anything, by code that need not keep to any clause.
+    exposed: u32,
     /// Those that hold anything, masks too.
     all: u32,
     /// Those that hold a public value.
@@ -69,42 +102,50 @@ struct Times {
 }
 
 impl Tracer<'_> {
-    /// A source or a barrier is taken to change the memory behind an argument only where a clause calls it public.
-    /// The entry's own scratch data there is the entry's, unless arguments overlap without an `alias` clause.
-    fn change_times(&self, object: ObjectId) -> Times {
+    /// A source or a barrier is taken to change the memory behind an argument only where a clause calls it public,
+    /// or where foreign code was given the address. Other scratch data there is the entry's own.
+    fn change_times(&self, object: ObjectId, bytes: Range<i64>) -> Times {
         let (info, changes) = (&self.objects[object], &self.changes);
         if info.is_read_only {
             return Times::default();
         }
         let passed = |is_whole| changes.passed.get(&(object, is_whole)).copied().unwrap_or(0);
         let named = info.symbol.and_then(|symbol| changes.named.get(&symbol).copied()).unwrap_or(0);
-        let all = passed(true).max(named);
+        let exposed = changes.exposed.get(&object).copied().unwrap_or(0);
+        let all = passed(true).max(named).max(exposed);
         let reachable = |time: u32| if info.is_shared || info.has_escaped { time } else { 0 };
         let mut public = all.max(passed(false)).max(reachable(changes.unknown_call));
         if info.symbol.is_some() || info.home == Home::Fixed {
             public = public.max(changes.barrier).max(if info.is_static { 0 } else { changes.open_source });
         }
-        let declared = if self.has_clause(object) { reachable(changes.open_source.max(changes.barrier)) } else { 0 };
-        Times { all, public, declared: declared.max(public) }
+        let other_agent = changes.open_source.max(changes.barrier);
+        if let Some((since, published)) = changes.published.get(&object)
+            && *since < other_agent
+            && published.iter().any(|it| it.start < bytes.end && bytes.start < it.end)
+        {
+            public = public.max(other_agent);
+        }
+        let declared = if self.has_clause(object) { reachable(other_agent) } else { 0 };
+        Times { exposed, all, public, declared: declared.max(public) }
     }
 
     /// Whether a cell of an object may have changed since a time, if it holds a public value or else any.
     pub(super) fn may_have_changed(&self, object: ObjectId, since: u32, has_public: bool) -> bool {
         self.changes.has_any_since(since) && {
-            let times = self.change_times(object);
+            let times = self.change_times(object, WHOLE);
             since < if has_public { times.declared } else { times.all }
         }
     }
 
     /// Gives a cell a new node if an event may have changed it.
     pub(super) fn catch_up(&mut self, object: ObjectId, at: i64, cell: Cell) -> Cell {
-        let times = self.change_times(object);
+        let times = self.change_times(object, at..at + cell.width.bytes() as i64);
         if cell.time >= times.declared || !can_change(cell) {
             return cell;
         }
         let is_masked = !self.out.graph.is_public(cell.node);
         let changed = if is_masked && cell.time < times.all {
-            self.perhaps_replaced(cell)
+            self.perhaps_replaced(cell, cell.time >= times.exposed)
         } else if cell.time >= times.public && !self.is_declared_public(object, at) {
             return cell;
         } else if is_masked {
@@ -126,11 +167,20 @@ impl Tracer<'_> {
         for (at, cell) in self.pieces(object, at, bytes)? {
             is_each |= cell.clause == Clause::RandomEach;
             let changed = match cell.clause {
-                Clause::RandomEach => self.replaced(object, at, Cell { defined: Defined::Yes, ..cell }),
+                Clause::RandomEach => {
+                    if !is_volatile && cell.time > 0 {
+                        let name = self.describe(object, at);
+                        self.warn(
+                            format!("`{name}` is not volatile, but `random each` gives it a fresh value on every read"),
+                            "if it is a device register, make it `volatile`; for masks in plain memory, write `random`",
+                        );
+                    }
+                    self.replaced(object, at, Cell { defined: Defined::Yes, ..cell })
+                }
                 _ if !is_volatile || !can_change(cell) => continue,
                 _ if self.out.graph.is_public(cell.node) => self.replaced(object, at, cell),
                 // Shares in `volatile` memory are the usual way to keep a compiler from reordering them.
-                _ if cell.is_written && self.is_device(object, at, true) => self.perhaps_replaced(cell),
+                _ if cell.is_written && self.is_device(object, at, true) => self.perhaps_replaced(cell, true),
                 clause => {
                     if clause == Clause::LoneMask && !cell.is_written && cell.value.is_some() {
                         let name = self.describe(object, at);
@@ -147,6 +197,18 @@ impl Tracer<'_> {
             self.put_changed(object, at, changed);
         }
         Ok(is_each)
+    }
+
+    /// A source may have advanced the mask that it was given a pointer to.
+    pub(super) fn advance_mask(&mut self, object: ObjectId, at: i64) -> Traced<()> {
+        for (at, cell) in self.pieces(object, at, 1)? {
+            if !self.out.graph.is_public(cell.node) && can_change(cell) {
+                let changed = self.perhaps_replaced(cell, true);
+                self.put_changed(object, at, changed);
+                self.contents(object).view = None;
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn is_declared_public(&self, object: ObjectId, at: i64) -> bool {
@@ -175,10 +237,10 @@ impl Tracer<'_> {
         }
     }
 
-    /// The value that it held, or else another: a fresh one for a mask that a clause covers, and any for the rest.
-    fn perhaps_replaced(&mut self, cell: Cell) -> Cell {
+    /// The value that it held, or else another: a fresh one for a mask whose clause still holds, and any for the rest.
+    fn perhaps_replaced(&mut self, cell: Cell, keeps_clause: bool) -> Cell {
         let other = match self.out.graph.expr(cell.node) {
-            Expr::Input(Class::Random, max) if cell.clause == Clause::LoneMask => {
+            Expr::Input(Class::Random, max) if keeps_clause && cell.clause == Clause::LoneMask => {
                 self.out.graph.input(Class::Random, max)
             }
             _ => self.stale(cell.width),
@@ -190,7 +252,7 @@ impl Tracer<'_> {
     fn with_new_public_sides(&mut self, node: Node, cell: Cell, depth: u32) -> Node {
         match self.out.graph.expr(node) {
             _ if self.out.graph.is_public(node) => self.stale(cell.width),
-            Expr::Select(condition, then, otherwise) if depth > 0 && self.out.graph.is_public(condition) => {
+            Expr::Select(condition, then, otherwise) if depth > 0 => {
                 let sides = [then, otherwise].map(|side| self.with_new_public_sides(side, cell, depth - 1));
                 if sides == [then, otherwise] { node } else { self.select(condition, sides) }
             }

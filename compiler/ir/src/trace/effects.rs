@@ -57,6 +57,10 @@ impl Effects {
                     effects.is_open |= function.linkage == crate::cfg::Linkage::Weak || goes_beyond_names(&function);
                     pending.extend(uses(&function).into_iter().map(|(name, how)| (unit, name, how)));
                 }
+                (Some((owner, Definition::Data(data))), _) => {
+                    effects.globals.push((unit, name, how == Use::Write));
+                    pending.extend(data.pointers.iter().map(|pointer| (owner, pointer.symbol, Use::Write)));
+                }
                 (None, Use::Call) => effects.is_open |= !SELF_CONTAINED.contains(&name.as_str()),
                 _ => effects.globals.push((unit, name, how == Use::Write)),
             }

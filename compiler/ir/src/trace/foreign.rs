@@ -7,7 +7,7 @@ use hdd_syntax::{Fault, Symbol};
 
 use super::access::plain;
 use super::cells::{Cell, Clause, Defined};
-use super::changes::Event;
+use super::changes::{Event, WHOLE};
 use super::effects::Effects;
 use super::handover::Handed;
 use super::object::{Home, ObjectId, ObjectInfo};
@@ -36,13 +36,12 @@ impl Tracer<'_> {
         }
         let fill = source.and_then(|source| source.fills);
         let effects = self.effects_of(target);
-        let reached = self.show_arguments(name, source, call, arguments)?;
-        self.show_globals(name, &effects)?;
+        let reached = self.show_to_callee(name, source, &effects, call, arguments)?;
         if let (Some(source @ Source { class: Class::Public, .. }), Some(fill)) = (source, fill) {
             // Public data over several shares at once would show them together.
             self.each_filled_cell(source, fill, arguments, &mut |tracer, cell| {
                 let old = tracer.pieces(cell.object, cell.offset, fill.width.bytes())?;
-                tracer.show_to_foreign_code(name, old.iter().map(|(_, cell)| cell.node).collect());
+                tracer.show_to_foreign_code(name, &old.iter().map(|(_, cell)| cell.node).collect::<Vec<_>>(), false);
                 Ok(())
             })?;
         }
@@ -55,18 +54,25 @@ impl Tracer<'_> {
         if effects.is_open {
             self.changes.note(if source.is_some() { Event::OpenSource } else { Event::UnknownCall }, now);
         }
-        for &(unit, name, _) in effects.globals.iter().filter(|&&(.., is_written)| is_written) {
-            let unit = self.symbol_use(unit, name).unit;
-            self.changes.note(Event::Named(unit, name), now);
+        for symbol in reached.written_globals {
+            self.changes.note(Event::Named(symbol.unit, symbol.name), now);
         }
-        for (object, access) in reached {
-            match access {
-                Handed::ToRead => {}
-                // A source's own state, which the caller set up, stays under its clause.
-                _ if source.is_some() && self.objects[object].input.is_some() => {
-                    self.changes.note(Event::Passed { object, is_whole: access == Handed::ToWrite }, now);
+        for (object, how) in reached.objects {
+            match how {
+                Handed::ReadOnly => {}
+                Handed::State(offset) => {
+                    self.advance_mask(object, offset)?;
+                    self.changes.note(Event::Passed { object, is_whole: false }, now);
                 }
-                _ => self.lose_contents(object, name),
+                Handed::Writable => {
+                    self.changes.publish(object, WHOLE, now);
+                    // A source's own state, which the caller set up, stays under its clause.
+                    if source.is_some() && self.objects[object].input.is_some() {
+                        self.changes.note(Event::Passed { object, is_whole: true }, now);
+                    } else {
+                        self.lose_contents(object, name);
+                    }
+                }
             }
         }
         if let (Some(source), Some(fill)) = (source, fill) {
@@ -75,7 +81,7 @@ impl Tracer<'_> {
         Ok(result)
     }
 
-    fn effects_of(&mut self, target: Target<'_>) -> Rc<Effects> {
+    pub(super) fn effects_of(&mut self, target: Target<'_>) -> Rc<Effects> {
         match target {
             Target::Named(unit, name) => self
                 .effects
@@ -231,6 +237,7 @@ impl Tracer<'_> {
 
     /// No pair is noted: a fresh mask hides whatever it overwrites.
     fn fill_cell(&mut self, source: &Source, fill: Fill, Pointer { object, offset, .. }: Pointer) -> Traced<()> {
+        self.changes.publish(object, offset..offset + fill.width.bytes() as i64, self.now());
         let replaced = self.carve(object, offset, fill.width.bytes())?;
         let clause = replaced.first().map_or(Clause::Other, |(_, cell)| cell.clause);
         let drawn = Cell::unwritten(fill.width, self.draw(source, fill.width));

@@ -1,13 +1,15 @@
-//! What foreign code can see of the secrets through its arguments.
+//! What foreign code can reach, and so see of the secrets.
 
 use hdd_masking::{Class, Node};
 use hdd_syntax::{Fault, Symbol};
 
 use super::cells::Defined;
+use super::changes::WHOLE;
 use super::effects::Effects;
-use super::object::ObjectId;
+use super::foreign::Target;
+use super::object::{Home, ObjectId};
 use super::value::{Pointer, Val};
-use super::{Traced, Tracer};
+use super::{SymbolUse, Traced, Tracer, UnitId};
 use crate::cfg::{Call, Shape};
 use crate::contract::{Object, Source};
 
@@ -17,41 +19,60 @@ const UNBOUNDED_LOOKAHEAD: u64 = 256;
 /// What foreign code may do with an object that it can reach.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Handed {
-    ToRead,
-    ToWrite,
-    /// It is a source, and got a pointer to its own state among other things.
-    ToWritePart,
+    ReadOnly,
+    Writable,
+    /// It is a source, and got a pointer to its own state, which lies at this offset among other things.
+    State(i64),
 }
 
-type Reached = Vec<(ObjectId, Handed)>;
+/// All that one call can reach.
+#[derive(Default)]
+pub(super) struct Reached {
+    pub objects: Vec<(ObjectId, Handed)>,
+    /// The globals that its code, or that of a callback, may write.
+    pub written_globals: Vec<SymbolUse>,
+    callbacks: Vec<(UnitId, Symbol)>,
+    values: Vec<Node>,
+}
 
 impl Tracer<'_> {
-    /// Reports the secrets that a call's arguments lead to, and lists the objects that they reach.
-    pub(super) fn show_arguments(
+    /// Reports the secrets that a call can see, through its arguments or the globals that its code names.
+    pub(super) fn show_to_callee(
         &mut self,
         name: Symbol,
         source: Option<&Source>,
+        effects: &Effects,
         call: &Call,
         arguments: &[Val],
     ) -> Traced<Reached> {
-        let (mut reached, mut shown) = (Reached::new(), Vec::new());
+        let mut reached = Reached::default();
         for (index, (&shape, &argument)) in (0..).zip(call.signature.parameters.iter().zip(arguments)) {
-            let how = if let Shape::Pointer { to_const: false, .. } = shape { Handed::ToWrite } else { Handed::ToRead };
+            let is_read_only = matches!(shape, Shape::Pointer { to_const: true, .. } | Shape::Aggregate { .. });
+            let how = if is_read_only { Handed::ReadOnly } else { Handed::Writable };
             match argument {
                 _ if source.and_then(|source| source.fills).is_some_and(|fill| fill.pointer == index) => {}
                 _ if name.as_str() == "free" && argument.is_address() => self.wipe_block(argument)?,
-                Val::Pointer(pointer) if source.is_some() && self.points_past_secrets(pointer)? => {
-                    self.objects[pointer.object].is_used = true;
-                    reached.extend((how == Handed::ToWrite).then_some((pointer.object, Handed::ToWritePart)));
+                Val::Pointer(pointer @ Pointer { object, offset, .. })
+                    if source.is_some() && self.points_past_secrets(pointer)? =>
+                {
+                    self.objects[object].is_used = true;
+                    reached.values.extend(self.pieces(object, offset, 1)?.iter().map(|(_, cell)| cell.node));
+                    reached.objects.extend((!is_read_only).then_some((object, Handed::State(offset))));
                 }
-                _ => self.hand_over(argument, how, &mut reached, &mut shown)?,
+                _ => self.hand_over(argument, how, &mut reached)?,
             }
+        }
+        self.hand_over_globals(effects, &mut reached)?;
+        for (unit, callback) in std::mem::take(&mut reached.callbacks) {
+            let effects = self.effects_of(Target::Named(unit, callback));
+            self.hand_over_globals(&effects, &mut reached)?;
         }
         // What a `public` function gives is taken to be independent of the masks, so it must see none.
         let is_used = call.result.is_some() || source.is_some_and(|source| source.fills.is_some());
-        let is_public = is_used && source.is_some_and(|source| source.class == Class::Public) && !self.is_allowed();
-        let graph = &self.out.graph;
+        let is_public = is_used && source.is_some_and(|source| source.class == Class::Public);
+        let (graph, shown) = (&self.out.graph, &reached.values);
         if is_public
+            && !self.is_allowed()
             && shown.iter().any(|&node| graph.has_random(node))
             && !shown.iter().any(|&it| graph.has_secret(it))
         {
@@ -59,21 +80,54 @@ impl Tracer<'_> {
             let help = "list the file that defines it under `sources` in place of its clause; or, if it ignores the mask, write `allow`";
             return self.error_with_help(Fault::Contract, message, help);
         }
-        self.show_to_foreign_code(name, shown);
+        self.show_to_foreign_code(name, shown, is_public);
         Ok(reached)
     }
 
-    /// The same for the globals that the code of a function under a clause names.
-    pub(super) fn show_globals(&mut self, name: Symbol, effects: &Effects) -> Traced<()> {
-        let mut shown = Vec::new();
-        for &(unit, global, _) in &effects.globals {
-            let input = Object { root: self.contract_root(unit, global), path: Default::default() };
+    /// Adds the secrets that clauses place in the globals that some code names, and what the entry stored there.
+    fn hand_over_globals(&mut self, effects: &Effects, reached: &mut Reached) -> Traced<()> {
+        for &(unit, name, is_written) in &effects.globals {
+            let symbol = self.symbol_use(unit, name);
+            reached.written_globals.extend(is_written.then_some(symbol));
+            let input = Object { root: self.contract_root(unit, name), path: Default::default() };
             let places = self.contract.secrets_within(&input);
             let cells = places.filter_map(|(holder, offset)| self.inputs.cell(&mut self.out.graph, &holder, offset));
-            shown.extend(cells.map(|cell| cell.node));
+            reached.values.extend(cells.map(|cell| cell.node));
+            if let Some(object) = self.objects.global(symbol) {
+                self.settle(object)?;
+                let cells = self.memory.get(&object).into_iter().flat_map(|contents| contents.cells.values());
+                reached.values.extend(cells.filter(|cell| cell.defined != Defined::No).map(|cell| cell.node));
+            }
         }
-        self.show_to_foreign_code(name, shown);
         Ok(())
+    }
+
+    /// Whether foreign code or a device can find what is stored in an object, without being given it again.
+    pub(super) fn is_seen_by_others(&self, object: ObjectId) -> bool {
+        let info = &self.objects[object];
+        info.home == Home::Fixed || info.symbol.is_some() && !info.is_static || self.changes.is_published(object)
+    }
+
+    /// Notes that others may keep the addresses that a value leads to.
+    pub(super) fn publish(&mut self, value: Val) {
+        let mut pending = vec![value];
+        while let Some(value) = pending.pop() {
+            match value {
+                Val::Pointer(Pointer { object, .. }) if self.changes.publish(object, WHOLE, self.now()) => {
+                    let cells = self.memory.get(&object).into_iter().flat_map(|contents| contents.cells.values());
+                    pending.extend(cells.filter_map(|cell| cell.value));
+                }
+                Val::Choice(choice) => {
+                    let choice = self.choices[choice as usize];
+                    pending.extend([choice.then, choice.otherwise]);
+                }
+                Val::Word(word) if !self.out.graph.has_secret(word.node) => {
+                    let objects = self.addressed_objects(word.node).into_iter();
+                    pending.extend(objects.map(|object| Val::Pointer(Pointer::to(object, None))));
+                }
+                _ => {}
+            }
+        }
     }
 
     fn wipe_block(&mut self, block: Val) -> Traced<()> {
@@ -88,38 +142,57 @@ impl Tracer<'_> {
     }
 
     /// Adds the objects that a value leads to, and all that it and they hold.
-    fn hand_over(&mut self, value: Val, how: Handed, reached: &mut Reached, shown: &mut Vec<Node>) -> Traced<()> {
-        let Pointer { object, index, .. } = match value {
-            Val::Pointer(pointer) => pointer,
+    fn hand_over(&mut self, value: Val, how: Handed, reached: &mut Reached) -> Traced<()> {
+        match value {
+            Val::Pointer(Pointer { object, index, .. }) => {
+                reached.values.extend(index.map(|index| self.indexes[index as usize].word.node));
+                self.hand_over_object(object, how, reached)
+            }
             Val::Choice(choice) => {
                 let choice = self.choices[choice as usize];
-                self.hand_over(choice.then, how, reached, shown)?;
-                return self.hand_over(choice.otherwise, how, reached, shown);
+                self.hand_over(choice.then, how, reached)?;
+                self.hand_over(choice.otherwise, how, reached)
             }
-            Val::Word(word) => {
-                shown.push(word.node);
-                return Ok(());
+            Val::Word(word) => self.hand_over_number(word.node, reached),
+            Val::Function(unit, name) => {
+                reached.callbacks.push((unit, name));
+                Ok(())
             }
-            _ => return Ok(()),
-        };
-        shown.extend(index.map(|index| self.indexes[index as usize].word.node));
+            _ => Ok(()),
+        }
+    }
+
+    /// A driver may take an address as an integer.
+    fn hand_over_number(&mut self, number: Node, reached: &mut Reached) -> Traced<()> {
+        reached.values.push(number);
+        let objects = self.addressed_objects(number);
+        objects.into_iter().try_for_each(|object| self.hand_over_object(object, Handed::Writable, reached))
+    }
+
+    fn hand_over_object(&mut self, object: ObjectId, how: Handed, reached: &mut Reached) -> Traced<()> {
         let info = &mut self.objects[object];
         info.is_used = true;
-        let how = if info.is_read_only { Handed::ToRead } else { how };
+        let how = if info.is_read_only { Handed::ReadOnly } else { how };
         let has_pointers = info.initial.as_ref().is_some_and(|(_, data)| !data.pointers.is_empty());
-        if info.is_read_only && !has_pointers && !self.has_clause(object) || reached.contains(&(object, how)) {
+        if info.is_read_only && !has_pointers && !self.has_clause(object) || reached.objects.contains(&(object, how)) {
             return Ok(());
         }
-        reached.push((object, how));
+        reached.objects.push((object, how));
         self.settle(object)?;
         let size = self.objects[object].size.unwrap_or(UNBOUNDED_LOOKAHEAD);
         self.charge(size)?;
-        shown.extend(self.fetch_declared_secrets(object)?);
+        reached.values.extend(self.fetch_declared_secrets(object)?);
         let cells = self.pieces(object, 0, size).map(|_| self.contents(object).cells.clone())?;
-        for inner in cells.values().filter_map(|cell| cell.value.filter(|value| value.is_address())) {
-            self.hand_over(inner, Handed::ToWrite, reached, shown)?;
+        for cell in cells.values() {
+            match cell.value.filter(|value| value.is_address()) {
+                Some(address) => {
+                    reached.values.push(cell.node);
+                    self.hand_over(address, Handed::Writable, reached)?
+                }
+                None if cell.defined != Defined::No => self.hand_over_number(cell.node, reached)?,
+                None => {}
+            }
         }
-        shown.extend(cells.values().filter(|cell| cell.defined != Defined::No).map(|cell| cell.node));
         Ok(())
     }
 

@@ -100,8 +100,9 @@ impl Tracer<'_> {
         let view = self.view(pointer.object, reach, access.is_volatile)?;
         access.is_volatile |= view.is_each;
         // A store at a run-time index could not keep track of uncovered bits that are only carried along.
-        if view.uncovered & if access.bits == 0 { u64::MAX } else { access.bits } != 0 {
-            return self.unreadable(pointer.object, reach.first);
+        let uncovered = view.uncovered & if access.bits == 0 { u64::MAX } else { access.bits };
+        if uncovered != 0 {
+            return self.unreadable(pointer.object, reach.first, uncovered);
         }
         let Index { word: Word { temp: index, .. }, scale, .. } =
             self.indexes[pointer.index.expect("it is indexed") as usize];
@@ -240,7 +241,7 @@ impl Tracer<'_> {
         // The program may know that the index avoids the unset part of a local.
         let is_strict = self.objects[object].input.is_some() || self.contents(object).written_by.is_some();
         if let Some(&at) = undefined.first().filter(|_| is_strict || undefined.len() == cells.len()) {
-            return self.unreadable(object, at);
+            return self.unreadable(object, at, 1);
         }
         let whole = |(at, pieces): &(i64, Pieces)| match pieces[..] {
             [(start, cell)] if (start, cell.width) == (*at, reach.width) => Some(cell),

@@ -5,6 +5,7 @@ use hdd_syntax::Fault;
 
 use super::access::plain;
 use super::cells::{Cell, Defined};
+use super::changes::Event;
 use super::object::{Home, ObjectId};
 use super::value::{Int, Pointer, Val, Word};
 use super::{Origin, Traced, Tracer, UnitId};
@@ -36,6 +37,11 @@ impl Tracer<'_> {
         let word =
             self.emit_load(pointer, Access { is_volatile: access.is_volatile, ..plain(Width::W64) }, node, false)?;
         let value = self.input_pointer(&holder, pointer.offset, word, true)?;
+        if let Val::Pointer(target) = value
+            && (self.contents(pointer.object).written_by.is_some() || self.changes.is_exposed(pointer.object))
+        {
+            self.changes.note(Event::Exposed(target.object), self.now());
+        }
         let is_declared = self.contract.byte_at(&holder, pointer.offset) == Byte::Pointer;
         if let Val::Pointer(Pointer { object: target, .. }) = value
             && !is_declared
@@ -69,13 +75,18 @@ impl Tracer<'_> {
         };
         self.origin = doubtful.origin;
         let Pointer { object, offset, .. } = doubtful.holder;
-        self.uncovered(self.objects[object].input.as_ref().expect("it is an input"), offset)
+        self.uncovered(self.objects[object].input.as_ref().expect("it is an input"), offset, 0)
     }
 
-    pub(super) fn unreadable<T>(&mut self, object: ObjectId, at: i64) -> Traced<T> {
+    /// `bits` are those that may not be read, counted from the byte `at`.
+    pub(super) fn unreadable<T>(&mut self, object: ObjectId, at: i64, bits: u64) -> Traced<T> {
+        let first = bits.trailing_zeros() % u64::BITS;
+        let (at, bit) = (at + i64::from(first / 8), first % 8);
         let contents = self.contents(object);
         let (written_by, cell) = (contents.written_by, contents.overlapping(at, 1).next().map(|(_, cell)| cell));
-        let (info, name) = (&self.objects[object], self.describe(object, at));
+        let info = &self.objects[object];
+        let name =
+            info.input.as_ref().map_or_else(|| info.name.to_string(), |it| self.contract.describe_bit(it, at, bit));
         match (written_by, info.input.clone(), cell) {
             (Some(function), ..) => self.error_with_help(
                 Fault::Contract,
@@ -87,7 +98,7 @@ impl Tracer<'_> {
                 format!("`{name}` is read, but hdd cannot show that it is always written first"),
                 "write it on every path, or at an index that reaches every cell; if its old value is meant, cover it with a clause",
             ),
-            (_, Some(input), _) => self.past_clauses(&input, at).unwrap_or_else(|| self.uncovered(&input, at)),
+            (_, Some(input), _) => self.past_clauses(&input, at).unwrap_or_else(|| self.uncovered(&input, at, bit)),
             (_, None, Some(cell)) if cell.uncovered != 0 => self.error_with_help(
                 Fault::Contract,
                 format!("these bits of `{name}` are a copy of an input that no clause of `{}` covers", self.entry),
@@ -112,8 +123,8 @@ impl Tracer<'_> {
         Some(self.error_with_help(Fault::Contract, message, help))
     }
 
-    pub(super) fn uncovered<T>(&self, object: &Object, offset: i64) -> Traced<T> {
-        let cell = self.contract.describe(object, offset);
+    pub(super) fn uncovered<T>(&self, object: &Object, offset: i64, bit: u32) -> Traced<T> {
+        let cell = self.contract.describe_bit(object, offset, bit);
         let name = cell.trim_start_matches(['*', '(']).split(['[', ')', '-', '.']).next().unwrap_or_default();
         let help = match object.root {
             Root::Device => format!(

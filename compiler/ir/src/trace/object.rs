@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use hdd_masking::{Bound, Op, TableId, Width};
+use hdd_masking::{Bound, Node, Op, TableId, Width};
 use hdd_syntax::{Fault, Symbol, sym};
 use rustc_hash::FxHashMap;
 
@@ -69,6 +69,8 @@ pub(super) struct Objects {
     infos: Vec<ObjectInfo>,
     by_input: FxHashMap<Object, ObjectId>,
     by_symbol: FxHashMap<(Option<UnitId>, Symbol), ObjectId>,
+    /// The nodes of addresses that were used as numbers.
+    pub by_address: FxHashMap<Node, ObjectId>,
     /// Recently computed addresses of symbols and over-aligned locals.
     bases: FxHashMap<ObjectId, Temp>,
     /// Wiped stretches of the frame, by size.
@@ -141,6 +143,11 @@ impl Objects {
 
     pub fn local(&mut self, name: Symbol, size: u64, align: u32) -> ObjectId {
         self.add(ObjectInfo::new(name, Some(size), Home::Frame { align, offset: None }))
+    }
+
+    /// A global that the entry has named.
+    pub fn global(&self, symbol: SymbolUse) -> Option<ObjectId> {
+        self.by_symbol.get(&(symbol.unit, symbol.name)).copied()
     }
 
     pub fn alias_class(&self, object: ObjectId) -> u32 {

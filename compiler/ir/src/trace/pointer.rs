@@ -1,15 +1,17 @@
 //! Pointer arithmetic, which keeps track of the object.
 
-use hdd_masking::{Op, Width};
+use hdd_masking::{Node, Op, Width};
 use hdd_syntax::Fault;
 
-use super::object::{FIXED_ADDRESSES, Home};
+use super::object::{FIXED_ADDRESSES, Home, ObjectId};
 use super::value::{Choice, Index, Int, Pointer, Val, Word};
 use super::{Address, Base, Traced, Tracer};
 
 const FIRST_ADDRESS: u64 = FIXED_ADDRESSES.start;
 /// The most fixed addresses among which public inputs may choose.
 const MOST_ADDRESSES: usize = 64;
+/// How much of the computation of a number is searched for addresses.
+const NODES_SEARCHED: usize = 32;
 
 impl Index {
     /// The offset is a multiple of this many bytes.
@@ -144,9 +146,24 @@ impl Tracer<'_> {
             Address { base: Base::Temp(temp), offset: 0, .. } => self.word_of(temp),
             address => self.address_of(address),
         };
+        self.objects.by_address.insert(start.node, pointer.object);
         let Some(index) = pointer.index else { return Ok(start) };
         let bytes = self.index_in_bytes(self.indexes[index as usize]);
         Ok(self.emit_helper(Op::Add, Width::W64, Int::Word(start), bytes))
+    }
+
+    /// The objects whose addresses a number is computed from.
+    pub(super) fn addressed_objects(&self, number: Node) -> Vec<ObjectId> {
+        let graph = &self.out.graph;
+        let may_be_address = |node: &Node| graph.bound(*node).max >= FIRST_ADDRESS;
+        let (mut pending, mut objects) = (Vec::new(), Vec::new());
+        pending.extend(Some(number).filter(may_be_address).filter(|_| !self.objects.by_address.is_empty()));
+        for _ in 0..NODES_SEARCHED {
+            let Some(node) = pending.pop() else { break };
+            objects.extend(self.objects.by_address.get(&node).filter(|&&object| !self.objects[object].is_dead));
+            pending.extend(graph.operands(node).take(3).filter(may_be_address));
+        }
+        objects
     }
 
     /// A number that public inputs choose among a few fixed addresses, as a choice among those.

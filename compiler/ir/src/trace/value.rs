@@ -123,7 +123,7 @@ impl Tracer<'_> {
             Val::Uninitialised(name) if name.as_str().is_empty() => self.error(Fault::Type, "this value was never set"),
             Val::Uninitialised(name) => self.uninitialised(name.as_str()),
             Val::Uncovered(index) => {
-                self.uncovered(&Object { root: Root::Parameter(index), path: [].into_iter().collect() }, 0)
+                self.uncovered(&Object { root: Root::Parameter(index), path: [].into_iter().collect() }, 0, 0)
             }
             _ => Ok(value),
         }

@@ -9,6 +9,7 @@ use super::{Draft, contract_error, with_help};
 use crate::contract::Root;
 use crate::contract::layout::Step;
 use crate::contract::rule::{Distribution, Rule, Sum};
+use crate::lower::constant::Constant;
 use crate::lower::types::{Kind, Type};
 use crate::lower::{Lowered, Lowerer};
 
@@ -69,6 +70,14 @@ impl Lowerer<'_> {
             let problem = contract_error(operand.span, "an argument has one value, however often it is read");
             return Err(with_help(problem, "`random each` is for a device register; write `random` for one mask"));
         }
+        if is_fresh_on_each_read
+            && let Root::Global(symbol) = part.root
+            && !part.steps.iter().any(|(step, _)| *step == Step::Follow)
+            && self.constant_data(Constant { symbol: Some(symbol), word: 0 }, 0).is_some()
+        {
+            let problem = contract_error(operand.span, "a constant has one value, however often it is read");
+            return Err(with_help(problem, "if it is a device register, declare it `volatile`"));
+        }
         let mut ty = part.ty;
         while let Kind::Array(inner, _) | Kind::Pointer(inner) = self.types.kind(ty) {
             ty = if inner.is(Type::VOID) { Type::BYTE } else { inner };
@@ -109,6 +118,11 @@ impl Lowerer<'_> {
         let is_fixed = |part: &&Part| draft.contract.fixed.iter().any(|&(it, _)| part.root == Root::Parameter(it));
         if let Some(part) = parts.iter().find(is_fixed).filter(|_| distribution.class != Class::Public) {
             return Err(contract_error(part.span, "this parameter is fixed, and so it is public"));
+        }
+        let is_folded = |part: &&Part| matches!(part.root, Root::Global(symbol) if self.folded.contains(&symbol));
+        if let Some(part) = parts.iter().find(is_folded).filter(|_| distribution.class != Class::Public) {
+            let message = "this constant is used in an array's length or a static initialiser, and so it is public";
+            return Err(with_help(contract_error(part.span, message), "copy it at run time instead"));
         }
         let terms = parts.into_iter().map(|part| self.term(draft, part)).collect();
         let rule = Rule::new(clause as u32, terms, distribution, sum, variables.len());

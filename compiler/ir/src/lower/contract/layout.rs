@@ -57,7 +57,7 @@ impl Lowerer<'_> {
                 Some(size) => (Some(size), draft.contract.layouts.add(Layout::Bytes(size))),
                 None => (self.closed_size(ty), self.layout(draft, ty)),
             };
-            members.push((Member { name, offset, size }, layout));
+            members.push((Member { name, offset, first_bit: bits.map_or(0, |bits| bits.start), size }, layout));
         }
         let is_ambiguous = record.is_union && record.fields.iter().any(|it| self.types.pointee(it.ty).is_none());
         Layout::Record { members, size: self.closed_size(ty), is_ambiguous }
