@@ -103,3 +103,14 @@ uint8_t flag_set_under_allow(const uint8_t k[2], const uint8_t tag[2]) {
     note(0);
     return k[0] ^ (k[1] & verdict & 2); //~ unmasked
 }
+
+static const uint8_t *current;
+
+// hdd: public current_parity()
+uint8_t current_parity(void) { return current[0] ^ current[1]; }
+
+// hdd: shares k[0] ^ k[1]
+uint8_t source_follows_a_stored_pointer(const uint8_t k[2]) {
+    current = k;
+    return current_parity(); //~ unproven
+}

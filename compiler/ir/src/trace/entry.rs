@@ -166,11 +166,12 @@ impl Tracer<'_> {
         if dropped.object == kept.object || self.objects[dropped.object].input != Some(target_of(first)) {
             return self.run_aliased(start, arguments, rest);
         }
-        let (dropped, kept) = if self.has_clause(kept.object) || !self.has_clause(dropped.object) {
-            (dropped, kept)
-        } else {
-            (kept, dropped)
+        // Where both have clauses, those that place a secret there must hold.
+        let rank = |Pointer { object, .. }: Pointer| {
+            let input = self.objects[object].input.as_ref();
+            (input.is_some_and(|input| self.contract.secrets_within(input).next().is_some()), self.has_clause(object))
         };
+        let (dropped, kept) = if rank(kept) >= rank(dropped) { (dropped, kept) } else { (kept, dropped) };
         let sizes = [dropped, kept].map(|pointer| self.objects[pointer.object].size);
         let [left, right] =
             [dropped, kept].map(|pointer| Int::Word(self.word_of(pointer.base.expect("it is a parameter"))));

@@ -96,7 +96,13 @@ impl Tracer<'_> {
             if let Some(object) = self.objects.global(symbol) {
                 self.settle(object)?;
                 let cells = self.memory.get(&object).into_iter().flat_map(|contents| contents.cells.values());
-                reached.values.extend(cells.filter(|cell| cell.defined != Defined::No).map(|cell| cell.node));
+                let cells: Vec<_> = cells.filter(|cell| cell.defined != Defined::No).copied().collect();
+                reached.values.extend(cells.iter().map(|cell| cell.node));
+                // Only open code follows the pointers that it finds.
+                for value in cells.iter().filter_map(|cell| cell.value).filter(|it| effects.is_open && it.is_address())
+                {
+                    self.hand_over(value, Handed::Writable, reached)?;
+                }
             }
         }
         Ok(())

@@ -22,10 +22,10 @@ const FAILURES: [(Effort, u32); 2] = [(Effort::Rewriting, 1024), (Effort::Counti
 pub enum Disclosure {
     /// The value needs no `allow`: it is safe, or follows from what is known already.
     Nothing,
-    /// It leaks and still varies with the masks. It may show by itself, but it is not known: two such values
+    /// It leaks and may still vary with the masks. It may show by itself, but it is not known: two such values
     /// may be shares of a secret that neither gives away.
     Exempt,
-    /// It leaks, and its masks seem to have cancelled. It stays wrapped.
+    /// It leaks, and its masks are proved to have cancelled. It stays wrapped.
     Known,
 }
 
@@ -63,8 +63,13 @@ impl Graph {
         };
         let mut bare = self.clone();
         bare.redirect(|node| self.unwrapped(node));
+        let samples = Samples::of(&bare, last, poll);
+        let revealed = self.nodes().filter(|&node| matches!(self.expr(node), Expr::Reveal(_)));
+        let steady: Vec<Node> =
+            revealed.map(|node| self.unwrapped(node)).filter(|&node| !samples.varies_with_masks(node)).collect();
         let mut judge = Judge {
-            samples: Samples::of(&bare, last, poll),
+            samples,
+            freedom: MaskFreedom::of(&bare, &steady, options, poll),
             prover: Prover::new(&bare, options).with_poll(poll),
             failures: FAILURES.map(|(effort, count)| (effort, count.saturating_mul(options.budget))),
         };
@@ -98,21 +103,20 @@ impl Graph {
 /// Judges values on the graph without its reveals.
 struct Judge<'g> {
     samples: Samples,
+    freedom: MaskFreedom,
     prover: Prover<'g>,
     failures: [(Effort, u32); 2],
 }
 
 impl Judge<'_> {
-    /// Samples suffice here, since the user has allowed the value whatever it is. They only decide whether it
-    /// may also be combined with other revealed values.
+    /// Samples only save work. They would miss a mask that shows for one value of a public input.
     fn disclosure(&mut self, node: Node) -> Disclosure {
-        let varies_with_masks = self.samples.varies_with_masks(node);
-        let plainly_leaks = !varies_with_masks && self.samples.varies_with_secrets(node);
+        let plainly_leaks = !self.samples.varies_with_masks(node) && self.samples.varies_with_secrets(node);
         if !plainly_leaks && self.is_proved_safe(node) {
             return Disclosure::Nothing;
         }
         self.prover.assume_unknown(node, Reason::NoProof);
-        if varies_with_masks { Disclosure::Exempt } else { Disclosure::Known }
+        if self.freedom.holds(node) { Disclosure::Known } else { Disclosure::Exempt }
     }
 
     fn is_proved_safe(&mut self, node: Node) -> bool {
