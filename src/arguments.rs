@@ -73,6 +73,10 @@ pub struct Build {
     /// Write GNU assembly, with the source as comments
     #[arg(short = 'S')]
     pub assembly: bool,
+    /// Print a stage of each entry in place of the object, for developers of hdd
+    #[arg(long, value_name = "STAGE", conflicts_with = "assembly")]
+    #[arg(value_parser = clap::builder::PossibleValuesParser::new(hdd_queries::emit_stages()))]
+    pub emit: Option<String>,
     /// Add line tables for a debugger
     #[arg(short = 'g')]
     pub line_tables: bool,

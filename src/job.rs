@@ -39,7 +39,7 @@ impl Job {
             return Err("`-o` and `-MF` name one file, so they need one source; hdd does not link".to_owned());
         }
         let is_document = matches!(build.common.display.format, Format::Json | Format::Sarif);
-        if is_document && build.output.as_deref().is_some_and(crate::output::is_standard_output) {
+        if is_document && build.output.as_deref().map_or(build.emit.is_some(), crate::output::is_standard_output) {
             return Err("standard output cannot take both the output and the diagnostics of this `--format`".to_owned());
         }
         Ok(())
@@ -98,6 +98,7 @@ impl Build {
         BuildOptions {
             entries: common.entries.clone(),
             assembly,
+            emit: self.emit.clone(),
             line_tables,
             no_mitigate,
             allow_ukd,
@@ -113,7 +114,8 @@ impl Build {
     fn files(&self, source: &Path, built: &hdd_queries::Build) -> Vec<(PathBuf, Vec<u8>)> {
         let Some(bytes) = &built.output else { return Vec::new() };
         let beside_us = |extension| Path::new(source.file_name().unwrap_or_default()).with_extension(extension);
-        let output = self.output.clone().unwrap_or_else(|| beside_us(if self.assembly { "s" } else { "o" }));
+        let output = self.output.clone().or_else(|| self.emit.as_ref().map(|_| "-".into()));
+        let output = output.unwrap_or_else(|| beside_us(if self.assembly { "s" } else { "o" }));
         let rule = self.make.make_rule.then(|| {
             let is_file = !crate::output::is_standard_output(&output) && output != Path::new("/dev/null");
             let beside_output = || if is_file { output.with_extension("d") } else { beside_us("d") };

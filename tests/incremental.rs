@@ -31,7 +31,7 @@ int plain(int x) { return helper(x) + 3; }
 
 const FRONT: [&str; 7] = ["source", "lex", "unit", "lower", "entries", "definition", "object"];
 const BACK: [&str; 10] =
-    ["trace", "cut", "types", "prove", "allocate", "pairs", "entry_pairs", "final_check", "encode", "link"];
+    ["trace", "cut", "sets", "types", "prove", "allocate", "pairs", "entry_pairs", "protect", "link"];
 
 /// A project whose `a.c` has been built once.
 struct Warm {
@@ -157,10 +157,12 @@ fn an_edit_inside_one_long_function_reruns_a_few_regions() {
         let inserted = format!("{rotated}\n    {name} ^= 0x55;");
         for (old, new) in [(rotation, &rotated), (&rotated, &inserted), (&inserted, &rotated)] {
             let stats = warm.after("a.c", old, new);
-            for query in ["lex", "parse", "types", "allocate", "pairs", "final_check", "encode"] {
-                let stage = stats.stages.iter().find(|stage| stage.name == query).unwrap();
+            let stage = |query| *stats.stages.iter().find(|stage| stage.name == query).unwrap();
+            for stage in ["lex", "parse", "types", "pairs", "protect"].map(stage) {
                 assert!(stage.executed * 3 <= stage.reused, "{stage:?} after `{new}`");
             }
+            // Nothing asks for these in a region whose other results are reused.
+            assert!(["sets", "allocate"].iter().all(|query| stage(query).executed <= stage("protect").executed));
         }
     }
 }

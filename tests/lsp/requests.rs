@@ -104,7 +104,7 @@ fn completion_works_in_contracts_and_nowhere_else() {
     assert_eq!(labels("a.c", "secret k$ey"), "key rounds seed");
     assert_eq!(labels("a.c", "*      $rounds"), "key rounds seed draw() fill(out[count])");
     assert_eq!(labels("a.c", "return $seed"), "nothing");
-    assert_eq!(labels("hdd.toml", "fix $"), "key rounds");
+    assert_eq!(labels("hdd.toml", "fix $"), "key rounds seed");
     assert_eq!(labels("hdd.toml", "include = [\"$"), "nothing");
 }
 

@@ -4,4 +4,5 @@ pub mod abi;
 pub mod cfg;
 pub mod contract;
 pub mod lower;
+pub mod print;
 pub mod trace;

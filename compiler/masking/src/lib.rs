@@ -24,4 +24,5 @@ pub use graph::{Class, Expr, Graph, ListId, Node, TableId};
 pub use op::{Op, Width};
 pub use prover::{Effort, Prover, ProverOptions, Type, Verdict};
 pub use reveal::{Disclosure, MaskFreedom, Reveals};
+pub use rules::Facts;
 pub use window::{Window, Windows};

@@ -1,12 +1,14 @@
 //! The questions that the rest of the compiler asks.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use crate::budget::Limits;
 use crate::circuit::{Circuit, Outcome};
 use crate::count::is_plainly_dependent;
 use crate::extract::{Extractor, Reach};
-use crate::rules::{LinearForms, Rules};
+use crate::rules::{Facts, LinearForms, Rules};
 use crate::{Graph, Node, Reason, Width, rewrite};
 
 /// How many operations the cones of a question hold, in the order in which they are tried.
@@ -119,6 +121,11 @@ impl<'g> Prover<'g> {
         }
     }
 
+    /// Takes the graph's sets rather than computing them again.
+    pub fn with_facts(self, facts: Arc<Facts>) -> Prover<'g> {
+        Prover { rules: Some(Rules::new(self.graph, facts, self.options.paper_rules)), ..self }
+    }
+
     /// `poll` is called now and then during long work, which it may cancel by unwinding.
     pub fn with_poll(self, poll: &'g dyn Fn()) -> Prover<'g> {
         Prover { limits: Limits { poll, ..self.limits }, ..self }
@@ -189,12 +196,15 @@ impl<'g> Prover<'g> {
 
     #[inline]
     pub(crate) fn rules(&mut self) -> &mut Rules<'g> {
-        self.rules.get_or_insert_with(|| Rules::new(self.graph, self.options.paper_rules))
+        self.rules
+            .get_or_insert_with(|| Rules::new(self.graph, Arc::new(Facts::new(self.graph)), self.options.paper_rules))
     }
 
     /// The extractor, and the rules once they have typed `roots`.
     pub(crate) fn extractor(&mut self, roots: &[Node]) -> (&mut Extractor<'g>, &Rules<'g>) {
-        let rules = self.rules.get_or_insert_with(|| Rules::new(self.graph, self.options.paper_rules));
+        let rules = self
+            .rules
+            .get_or_insert_with(|| Rules::new(self.graph, Arc::new(Facts::new(self.graph)), self.options.paper_rules));
         roots.iter().for_each(|&root| _ = rules.value(root));
         (self.extractor.get_or_insert_with(|| Extractor::new(self.graph)), rules)
     }

@@ -7,8 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::chains::Chains;
 use super::front::Entry;
 use super::paths::OnPaths;
-use super::tracing::trace;
-use super::types::{Typing, prove};
+use super::types::{Typing, prove, whole_prover};
 use crate::db::{Db, Flags};
 use crate::stats::Stage;
 
@@ -95,7 +94,7 @@ impl Investigator<'_> {
 pub(crate) fn advice<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Vec<Option<Advice>> {
     let _running = db.enter(Stage::Advice);
     let (typing, poll) = (prove(db, entry), || db.poll());
-    let mut prover = typing.prover(&trace(db, entry).trace.graph, Flags::get(db).prover(db), &poll);
+    let mut prover = whole_prover(db, entry, &poll);
     typing.leaks.iter().take(places_tried(db)).map(|leak| prover.advice(leak.value.node)).collect()
 }
 

@@ -5,8 +5,8 @@
 //! | `source`, `unit`, `lower`, `entries` | file | yes |
 //! | `lex`, `parse` | chunk of a file | no |
 //! | `definition`, `stock` | function or global | no |
-//! | `trace`, `cut`, `prove`, `advice`, `entry_pairs`, `all_pairs`, `link` | entry | no |
-//! | `types`, `allocate`, `pairs`, `final_check`, `encode` | region | no |
+//! | `trace`, `cut`, `entry_sets`, `prove`, `advice`, `entry_pairs`, `all_pairs`, `link` | entry | no |
+//! | `sets`, `types`, `allocate`, `pairs`, `protect` | region | no |
 //!
 //! An edit stops at the first result that it leaves equal. Chunks and regions are interned by content,
 //! so they are found again wherever they have moved to.

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::front::Entry;
 use super::machine::{Job, allocate, jobs};
 use super::tracing::{cut, trace};
-use super::types::prove;
+use super::types::{prove, sets, whole_prover};
 use crate::db::{Db, Flags};
 use crate::parallel::prefetch;
 use crate::stats::Stage;
@@ -55,13 +55,15 @@ impl Pairs {
 
 /// The overwrites of one allocation that its window does not prove safe. A UKD value has its own error.
 #[salsa::tracked]
-fn pairs<'db>(db: &'db dyn Db, job: Job<'db>) -> Vec<Overwrite> {
+pub(crate) fn pairs<'db>(db: &'db dyn Db, job: Job<'db>) -> Vec<Overwrite> {
     let _running = db.enter(Stage::Pairs);
-    let (key, poll) = (job.allocation(db), || db.poll());
+    let (key, poll) = (job.draft(db), || db.poll());
+    let (region, Ok(draft)) = (key.region(db), allocate(db, key)) else { return Vec::new() };
     let is_safe = |node: Node| job.unsafe_nodes(db).binary_search(&node).is_err();
-    let mut prover = Prover::new(key.region(db).window(db), key.options(db).prover).with_poll(&poll);
-    key.region(db).values(db).iter().filter(|&&node| is_safe(node)).for_each(|&node| prover.assume_safe(node));
-    let candidates = allocate(db, key).share.iter().filter(|it| is_safe(it.old) && is_safe(it.new));
+    let mut prover =
+        Prover::new(region.window(db), key.options(db).prover).with_facts(sets(db, region).clone()).with_poll(&poll);
+    region.values(db).iter().filter(|&&node| is_safe(node)).for_each(|&node| prover.assume_safe(node));
+    let candidates = draft.share.iter().filter(|it| is_safe(it.old) && is_safe(it.new));
     let mut open: Vec<_> = candidates.filter(|it| !prover.pair(it.old, it.new, Effort::Rules)).copied().collect();
     let failures = FAILURES_IN_REGION.saturating_mul(key.options(db).prover.budget);
     // A single pair that the rules leave is the sign of masks that have passed through a linear layer.
@@ -85,7 +87,7 @@ fn drop_proved<T>(pairs: &mut Vec<T>, mut failures: u32, mut is_proved: impl FnM
 #[salsa::tracked(no_eq)]
 pub(crate) fn entry_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Pairs {
     let _running = db.enter(Stage::EntryPairs);
-    let (trace, jobs) = (&trace(db, entry).trace, jobs(db, entry, false));
+    let (trace, jobs) = (&trace(db, entry).trace, jobs(db, entry));
     let (options, poll) = (Flags::get(db).prover(db), || db.poll());
     prefetch(db, &jobs, |db, &job| _ = pairs(db, job));
     let (mut seen, mut open) = (FxHashSet::default(), Vec::new());
@@ -93,8 +95,7 @@ pub(crate) fn entry_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Pairs {
         for overwrite in pairs(db, job) {
             let [old, new] = [overwrite.old, overwrite.new].map(|node| region.origins[node.index()]);
             if old != new && seen.insert((old.min(new), old.max(new))) {
-                let step = region.steps.get(overwrite.step as usize).or(region.steps.last()).copied().unwrap_or(0);
-                let origin = trace.steps[step as usize].origin;
+                let origin = trace.steps[region.trace_step(overwrite.step) as usize].origin;
                 open.push(Pair { old, new, origin, medium: overwrite.place, is_single: overwrite.is_single });
             }
         }
@@ -111,9 +112,8 @@ pub(crate) fn entry_pairs<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Pairs {
 }
 
 fn prover_for_pairs<'g>(db: &'g dyn Db, entry: Entry<'g>, poll: &'g dyn Fn()) -> Prover<'g> {
-    let graph = &trace(db, entry).trace.graph;
-    let prover = prove(db, entry).prover(graph, Flags::get(db).prover(db), poll);
-    if graph.len() <= TINY_GRAPH { prover } else { prover.thrifty() }
+    let prover = whole_prover(db, entry, poll);
+    if trace(db, entry).trace.graph.len() <= TINY_GRAPH { prover } else { prover.thrifty() }
 }
 
 fn is_small(db: &dyn Db, graph: &Graph) -> bool {

@@ -1,8 +1,10 @@
 //! The type of every value: in its region's window, and failing that on the whole graph.
 
+use std::sync::Arc;
+
 use hdd_codegen::protect;
 use hdd_ir::trace::{Role, Trace, Value};
-use hdd_masking::{Effort, Graph, Node, Prover, ProverOptions, Reason, Type, Verdict, Width};
+use hdd_masking::{Effort, Facts, Graph, Node, Prover, Reason, Type, Verdict, Width};
 use hdd_syntax::Fault;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -47,9 +49,8 @@ impl Typing {
         region.window.nodes().filter(|node| self.is_unknown(region.origins[node.index()])).collect()
     }
 
-    /// A prover for the whole graph, or an extension of it, that knows the types found so far.
-    pub fn prover<'g>(&self, graph: &'g Graph, options: ProverOptions, poll: &'g dyn Fn()) -> Prover<'g> {
-        let mut prover = Prover::new(graph, options).with_poll(poll);
+    /// Tells a prover for the whole graph, or for an extension of it, the types found so far.
+    fn inform<'g>(&self, mut prover: Prover<'g>, graph: &Graph) -> Prover<'g> {
         for (node, verdict) in graph.nodes().zip(&self.verdicts) {
             match verdict {
                 Some(Verdict::Unknown) => prover.assume_unknown(node, self.failures[&node]),
@@ -61,11 +62,41 @@ impl Typing {
     }
 }
 
+/// The supp, unq and dom of each value of a region's window.
+#[salsa::tracked(no_eq)]
+pub(crate) fn sets<'db>(db: &'db dyn Db, region: Region<'db>) -> Arc<Facts> {
+    let _running = db.enter(Stage::Sets);
+    Arc::new(Facts::new(region.window(db)))
+}
+
+/// The same for a whole trace. Only what no window settles needs them.
+#[salsa::tracked(no_eq)]
+fn entry_sets<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Arc<Facts> {
+    let _running = db.enter(Stage::EntrySets);
+    Arc::new(Facts::new(&trace(db, entry).trace.graph))
+}
+
+/// A prover that knows no types yet, for the trace's graph or an extension of it.
+pub(crate) fn prover_for<'g>(db: &'g dyn Db, entry: Entry<'g>, graph: &'g Graph, poll: &'g dyn Fn()) -> Prover<'g> {
+    let prover = Prover::new(graph, Flags::get(db).prover(db)).with_poll(poll);
+    if graph.len() == trace(db, entry).trace.graph.len() {
+        prover.with_facts(entry_sets(db, entry).clone())
+    } else {
+        prover
+    }
+}
+
+pub(crate) fn whole_prover<'g>(db: &'g dyn Db, entry: Entry<'g>, poll: &'g dyn Fn()) -> Prover<'g> {
+    let graph = &trace(db, entry).trace.graph;
+    prove(db, entry).inform(prover_for(db, entry, graph, poll), graph)
+}
+
 #[salsa::tracked]
 fn types<'db>(db: &'db dyn Db, region: Region<'db>) -> Vec<Verdict> {
     let _running = db.enter(Stage::Types);
     let poll = || db.poll();
-    let mut prover = Prover::new(region.window(db), Flags::get(db).prover(db)).with_poll(&poll);
+    let mut prover =
+        Prover::new(region.window(db), Flags::get(db).prover(db)).with_facts(sets(db, region).clone()).with_poll(&poll);
     let judge = |&node: &Node| match prover.value(node, Effort::Rules) {
         Verdict::Unknown => prover.value(node, Effort::Rewriting),
         verdict => verdict,
@@ -92,7 +123,7 @@ pub(crate) fn prove<'db>(db: &'db dyn Db, entry: Entry<'db>) -> Typing {
         return typing;
     }
     let (on_paths, poll) = (OnPaths::of(trace, open.iter().copied()), || db.poll());
-    let mut prover = typing.prover(&on_paths.graph, Flags::get(db).prover(db), &poll);
+    let mut prover = typing.inform(prover_for(db, entry, &on_paths.graph, &poll), &on_paths.graph);
     let witnesses = retry(db, trace, &open, &on_paths, &mut prover, &mut typing);
     let leaks = Investigator { prover, on_paths: &on_paths, witnesses }.leaks(db, trace, &typing);
     Typing { leaks, ..typing }

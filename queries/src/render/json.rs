@@ -101,6 +101,20 @@ struct Code {
     instructions: u32,
     clears: u32,
     mitigated: bool,
+    register_pairs: Removed,
+    memory_pairs: Removed,
+}
+
+#[derive(Serialize)]
+struct Removed {
+    by_constraints: u32,
+    by_repair: u32,
+}
+
+impl From<crate::Removed> for Removed {
+    fn from(crate::Removed { by_constraints, by_repair }: crate::Removed) -> Removed {
+        Removed { by_constraints, by_repair }
+    }
 }
 
 impl Function<'_> {
@@ -132,6 +146,8 @@ impl Function<'_> {
                 instructions: it.instructions,
                 clears: it.clears,
                 mitigated: it.is_mitigated,
+                register_pairs: it.register_pairs.into(),
+                memory_pairs: it.memory_pairs.into(),
             }),
         }
     }

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use hdd_syntax::Place;
 
 use super::{counted, printable};
-use crate::{Allowance, Counts, FunctionReport, Report, Stats, Unmasked, type_name};
+use crate::{Allowance, Built, Counts, FunctionReport, Report, Stats, Unmasked, type_name};
 
 pub(super) fn functions(report: &Report) -> String {
     let mut text = String::new();
@@ -47,6 +47,11 @@ impl FunctionReport {
         if hd_single + hd_double > 0 {
             let fate = self.built.map_or("", |built| if built.is_mitigated { " removed" } else { " left in" });
             let _ = write!(text, "{fate} ({hd_single} single, {hd_double} double)");
+            if let Some(Built { is_mitigated: true, register_pairs: first, memory_pairs: second, .. }) = self.built {
+                let (constrained, repaired) =
+                    (first.by_constraints + second.by_constraints, first.by_repair + second.by_repair);
+                let _ = write!(text, ", {constrained} by constraints and {repaired} by repair");
+            }
         }
         if let Some(built) = self.built {
             let _ = write!(text, "; {}", counted(built.instructions as usize, "instruction"));

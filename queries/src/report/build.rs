@@ -1,5 +1,6 @@
 //! `hdd build`: the object for one file, or the reasons why there is none.
 
+mod emit;
 mod lines;
 mod placement;
 mod plan;
@@ -8,21 +9,23 @@ use std::path::Path;
 use std::sync::Arc;
 
 use hdd_codegen::object::{ObjectFile, ObjectFunction, Placement, write_assembly, write_elf};
-use hdd_codegen::protect::ViolationKind;
+use hdd_codegen::protect::{Medium, ViolationKind};
 use hdd_ir::trace::UnitId;
 use hdd_syntax::Symbol;
 use rustc_hash::FxHashSet;
 
+pub use self::emit::emit_stages;
 use self::lines::LineTable;
 use self::plan::Plan;
 use super::check::{CheckOptions, PairSearch, choose_entries};
 use super::locate::{Locator, is_on_disk};
-use super::{Built, Report, allows, analysis, input_faults};
+use super::{Built, Removed, Report, allows, analysis, input_faults};
 use crate::db::{Db, Flags};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::parallel::prefetch;
-use crate::pipeline::front::{Entry, UnitKey, lower, unit};
+use crate::pipeline::front::{Entry, UnitKey, linked_units, lower, unit};
 use crate::pipeline::machine::{link, stock};
+use crate::pipeline::pairs::entry_pairs;
 use crate::pipeline::tracing::{sources, trace};
 use crate::stats::Stage;
 
@@ -32,6 +35,8 @@ pub struct BuildOptions {
     pub entries: Vec<String>,
     /// GNU assembly in place of an ELF object.
     pub assembly: bool,
+    /// One of [`emit_stages`]: the output is then that stage of each entry, as text.
+    pub emit: Option<String>,
     pub line_tables: bool,
     pub no_mitigate: bool,
     pub allow_ukd: bool,
@@ -101,6 +106,10 @@ impl<'db> Builder<'db, '_> {
         }
         self.is_sound()?;
 
+        if let Some(stage) = &options.emit {
+            let text: String = entries.iter().map(|&entry| emit::stage_of(db, entry, stage)).collect();
+            return Some((text.into_bytes(), self.dependencies(&entries)));
+        }
         let (mitigate, assembly) = (!options.no_mitigate, options.assembly);
         prefetch(db, &entries, |db, &entry| _ = link(db, entry, mitigate, assembly));
         prefetch(db, &plan.stock, |db, &(name, _)| _ = stock(db, key, name, assembly));
@@ -187,10 +196,19 @@ impl<'db> Builder<'db, '_> {
                 self.report.diagnostics.push(diagnostic.with_note(&violation.message).with_help(help));
             }
         }
+        // Allocating again moves the pairs about, so each clear between two values counts against the constraints.
+        let removed = |in_registers: bool| {
+            let counts = |medium: Medium| !no_mitigate && (medium == Medium::Register) == in_registers;
+            let found = entry_pairs(self.db, entry).listed.iter().filter(|pair| counts(pair.medium)).count();
+            let repaired = linked.repaired.iter().filter(|&&(.., medium)| counts(medium)).count().min(found);
+            Removed { by_constraints: (found - repaired) as u32, by_repair: repaired as u32 }
+        };
         self.report.functions[number].built = Some(Built {
             instructions: linked.instruction_count,
             clears: linked.clear_count,
             is_mitigated: !no_mitigate,
+            register_pairs: removed(true),
+            memory_pairs: removed(false),
         });
         let lines = lines.resolve(&linked.code, locator.entry_place(), |step| Some(locator.place(origin_of(step)?)));
         ObjectFunction { name: entry.name(self.db), placement, code: linked.code.clone(), lines }
@@ -216,8 +234,10 @@ impl<'db> Builder<'db, '_> {
     fn dependencies(&self, entries: &[Entry<'db>]) -> Vec<Arc<Path>> {
         let Builder { db, key, .. } = *self;
         let is_used = |id| id == 0 || entries.iter().any(|&entry| trace(db, entry).suppliers.contains(&UnitId(id)));
-        let units = sources(db, key).iter().zip(0..).filter(|&(_, id)| is_used(id));
-        let paths = units.flat_map(|(&key, _)| unit(db, key).map.files().map(|file| &file.path));
+        let units = sources(db, key).iter().zip(0..).filter(|&(_, id)| is_used(id)).map(|(&key, _)| key);
+        // A source may give nothing but clauses.
+        let units = units.chain(linked_units(db, key).iter().copied());
+        let paths = units.flat_map(|key| unit(db, key).map.files().map(|file| &file.path));
         let paths = paths.chain(key.config_file(db).map(|file| file.path(db)));
         let mut seen = FxHashSet::default();
         paths.filter(|path| is_on_disk(path) && seen.insert(*path)).cloned().collect()

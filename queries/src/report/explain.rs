@@ -11,10 +11,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::input_faults;
 use super::locate::Locator;
 use super::wording::{self, Advice};
-use crate::db::{Db, Flags};
+use crate::db::Db;
 use crate::pipeline::front::{UnitKey, entries};
 use crate::pipeline::paths::OnPaths;
-use crate::pipeline::types::{Typing, is_past_limit, prove};
+use crate::pipeline::types::{Typing, is_past_limit, prove, prover_for};
 
 /// For each entry. A macro can put thousands of values on one line.
 const EXPLAINED_VALUES: usize = 24;
@@ -128,7 +128,7 @@ pub(crate) fn explain(db: &dyn Db, key: UnitKey<'_>, file: &Path, line: u32) -> 
             on_paths: &on_paths,
             locator: &locator,
             typing,
-            prover: Prover::new(&on_paths.graph, Flags::get(db).prover(db)).with_poll(&poll),
+            prover: prover_for(db, entry, &on_paths.graph, &poll),
         };
         explanations
             .extend(candidates.iter().map(|candidate| explainer.explain(candidate, is_intermediate(candidate))));

@@ -86,6 +86,15 @@ pub struct Built {
     /// The zeroes that were written to keep pairs apart.
     pub clears: u32,
     pub is_mitigated: bool,
+    /// What became of the pairs in registers, and of those in memory and on the bus.
+    pub register_pairs: Removed,
+    pub memory_pairs: Removed,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Removed {
+    pub by_constraints: u32,
+    pub by_repair: u32,
 }
 
 pub fn type_name(kind: Type) -> &'static str {

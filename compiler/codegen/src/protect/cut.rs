@@ -15,6 +15,8 @@ use super::schedule::{When, schedule};
 const RADIUS: usize = 700;
 /// Straight code up to this long is not cut.
 const LONGEST: usize = 6 * RADIUS;
+/// A function up to this long is one region, with its branches. In a longer one, every fork and join is a border.
+const LONGEST_WITH_BRANCHES: usize = 400;
 
 #[derive(Default)]
 pub struct Layout {
@@ -34,6 +36,12 @@ pub struct Region {
     pub steps: Vec<u32>,
 }
 
+impl Region {
+    pub fn trace_step(&self, step: u32) -> u32 {
+        self.steps.get(step as usize).or(self.steps.last()).copied().unwrap_or(0)
+    }
+}
+
 /// A region's steps, with temps and nodes numbered locally.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Body {
@@ -41,6 +49,8 @@ pub struct Body {
     pub(super) steps: Vec<LocalStep>,
     pub(super) input_count: usize,
     pub(super) is_first: bool,
+    /// It is the whole function, so its forks are branches between its own blocks.
+    pub(super) is_whole: bool,
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -80,7 +90,7 @@ pub struct Cutter<'t> {
 
 impl<'t> Cutter<'t> {
     pub fn new(trace: &'t Trace) -> Cutter<'t> {
-        let ranges = ranges(&trace.steps);
+        let ranges = ranges(trace);
         let when = schedule(&trace.steps);
         let mut emitter = Emitter { steps: &trace.steps, when, is_emitted: vec![false; trace.steps.len()] };
         let orders: Vec<Vec<u32>> = ranges.iter().map(|range| emitter.order(range.clone())).collect();
@@ -108,7 +118,13 @@ fn ends_region(action: &Action) -> bool {
 }
 
 /// Never empty, so that the values of a trace with no steps are typed too.
-fn ranges(steps: &[Step]) -> Vec<Range<usize>> {
+fn ranges(Trace { steps, graph, .. }: &Trace) -> Vec<Range<usize>> {
+    // What the arms of a branch on a secret leave behind would tell them apart long after it, so they end at borders.
+    let is_on_secret =
+        |step: &Step| matches!(step.action, Action::Fork(Temp(it)) if !graph.is_public(steps[it as usize].node));
+    if steps.len() <= LONGEST_WITH_BRANCHES && !steps.iter().any(is_on_secret) {
+        return std::iter::once(0..steps.len()).collect();
+    }
     let mut ends = Vec::new();
     for straight in steps.split_inclusive(|step| ends_region(&step.action)) {
         let start = ends.last().copied().unwrap_or(0);
@@ -116,9 +132,6 @@ fn ranges(steps: &[Step]) -> Vec<Range<usize>> {
             ends.extend(borders(&fingerprints(straight)).into_iter().map(|border| start + border));
         }
         ends.push(start + straight.len());
-    }
-    if ends.is_empty() {
-        ends.push(0);
     }
     ends.iter().scan(0, |start, &end| Some(std::mem::replace(start, end)..end)).collect()
 }
@@ -272,7 +285,7 @@ impl Builder<'_> {
             origins: window.origins,
             values: roots[..values.len()].into(),
             first_value: values.start,
-            body: Arc::new(Body { steps, input_count, is_first: index == 0 }),
+            body: Arc::new(Body { steps, input_count, is_first: index == 0, is_whole: orders.len() == 1 }),
             steps: origins,
         }
     }

@@ -32,7 +32,7 @@ impl Tracer<'_> {
         let passing = passing(&function.signature);
         let result_address = passing.returns_in_memory.then(|| {
             let node = self.public_input();
-            let base = self.parameter(0, Width::W64, node);
+            let base = self.parameter(0, Width::W64, false, node);
             Pointer::to(self.objects.add(ObjectInfo::new(self.entry, None, Home::Pointed)), Some(base.temp))
         });
         let shapes = || (0..).zip(function.signature.parameters.iter().copied());
@@ -60,8 +60,8 @@ impl Tracer<'_> {
         Ok(())
     }
 
-    fn parameter(&mut self, register: u8, width: Width, node: Node) -> Word {
-        self.push(Action::Parameter { register, width }, node, Bound::up_to(width.mask()))
+    fn parameter(&mut self, register: u8, width: Width, is_signed: bool, node: Node) -> Word {
+        self.push(Action::Parameter { register, width, is_signed }, node, Bound::up_to(width.mask()))
     }
 
     fn arrive(&mut self, index: u32, shape: Shape, location: Location) -> Traced<Arrival> {
@@ -85,14 +85,15 @@ impl Tracer<'_> {
                     if self.out.graph.has_secret(node) {
                         self.record_loaded(node, Width::holding(self.out.graph.bound(node).bits), is_raw, Role::Loaded);
                     }
-                    Ok(self.parameter(register, Width::W64, node))
+                    Ok(self.parameter(register, Width::W64, false, node))
                 });
                 Arrival::Aggregate(object, words.collect::<Traced<_>>()?)
             }
             (_, Location::Stack(offset)) => Arrival::Stack(offset),
             (_, Location::Registers { first, .. }) => {
                 let node = self.scalar_node(index, shape);
-                Arrival::Register(self.parameter(first, width_of(shape), node))
+                let is_signed = matches!(shape, Shape::Integer { is_signed: true, .. });
+                Arrival::Register(self.parameter(first, width_of(shape), is_signed, node))
             }
         })
     }

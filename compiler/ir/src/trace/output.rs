@@ -209,6 +209,8 @@ pub enum Action {
     Parameter {
         register: u8,
         width: Width,
+        /// Callers extend a narrow argument to 32 bits, by its sign or with zeros.
+        is_signed: bool,
     },
     /// The operands fit the width.
     Binary {

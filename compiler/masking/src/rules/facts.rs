@@ -24,67 +24,68 @@ pub struct Fact {
     pub sources: [Node; 2],
 }
 
-pub struct Facts<'g> {
-    graph: &'g Graph,
+/// The sets of every value of one graph. They depend on nothing else, so provers of that graph can share them.
+pub struct Facts {
     facts: Vec<Fact>,
     /// The first is empty.
     sets: Vec<Sets>,
     /// The masks by rank.
     masks: Vec<Node>,
-    /// Every mask before this node has a rank.
-    ranked_up_to: u32,
     /// The joint `supp` of each list, and the `dom` that its entries share, with the bits covered.
     lists: FxHashMap<ListId, (Sets, u64)>,
+}
+
+/// Derives the facts of one node after another.
+struct Deriver<'g> {
+    graph: &'g Graph,
+    done: Facts,
+    /// Every mask before this node has a rank.
+    ranked_up_to: u32,
     balanced: FxHashMap<(TableId, u64), bool>,
     linear: FxHashMap<Node, Option<Matrix>>,
 }
 
-impl<'g> Facts<'g> {
-    pub fn new(graph: &'g Graph) -> Facts<'g> {
-        let mut facts = Facts {
-            graph,
-            facts: Vec::with_capacity(graph.len()),
-            sets: Vec::with_capacity(graph.len() + 1),
-            masks: Vec::new(),
-            ranked_up_to: 0,
-            lists: FxHashMap::default(),
-            balanced: FxHashMap::default(),
-            linear: FxHashMap::default(),
-        };
-        facts.sets.push(Sets::default());
+impl Facts {
+    pub fn new(graph: &Graph) -> Facts {
+        let (facts, sets) = (Vec::with_capacity(graph.len()), Vec::with_capacity(graph.len() + 1));
+        let done = Facts { facts, sets, masks: Vec::new(), lists: FxHashMap::default() };
+        let mut deriver =
+            Deriver { graph, done, ranked_up_to: 0, balanced: FxHashMap::default(), linear: FxHashMap::default() };
+        deriver.store(Sets::default());
         for node in graph.nodes() {
-            graph.each_direct_operand(node, |operand| facts.rank(operand));
-            let fact = facts.derive(node);
-            facts.facts.push(fact);
+            graph.each_direct_operand(node, |operand| deriver.rank(operand));
+            let fact = deriver.derive(node);
+            deriver.done.facts.push(fact);
         }
-        facts.rank_up_to(graph.len() as u32);
-        facts
+        deriver.rank_up_to(graph.len() as u32);
+        deriver.done.sets.shrink_to_fit();
+        deriver.done
     }
 
-    pub fn of(&self, node: Node) -> &Fact {
+    pub(crate) fn of(&self, node: Node) -> &Fact {
         &self.facts[node.index()]
     }
 
-    pub fn sets(&self, node: Node) -> &Sets {
+    pub(crate) fn sets(&self, node: Node) -> &Sets {
         &self.sets[self.of(node).sets as usize]
     }
 
-    pub fn list_sets(&self, list: ListId) -> &Sets {
+    pub(crate) fn list_sets(&self, list: ListId) -> &Sets {
         &self.lists[&list].0
     }
 
-    pub fn dom(&self, node: Node) -> impl Iterator<Item = Node> {
+    pub(crate) fn dom(&self, node: Node) -> impl Iterator<Item = Node> {
         self.sets(node).dom_ranks().map(|rank| self.masks[rank as usize])
     }
 
     /// Tells whether any of `nodes` may depend on a mask.
-    pub fn joint_supp(&self, nodes: &[Node]) -> impl Fn(Node) -> bool + use<'_, 'g> {
+    pub(crate) fn joint_supp(&self, nodes: &[Node]) -> impl Fn(Node) -> bool + use<'_> {
         let joint = nodes.iter().fold(Sets::default(), |joint, &node| joint.join(self.sets(node)));
         move |mask| joint.meets_dom_of(self.sets(mask))
     }
 
     /// Whether `node` is uniform through a mask that all of `others` lack.
-    pub fn is_independent(&self, node: Node, mut others: impl Iterator<Item = Node>) -> bool {
+    pub(crate) fn is_independent(&self, node: Node, mut others: impl Iterator<Item = Node>) -> bool {
         let sets = self.sets(node);
         let narrow =
             |dom: Bits, other| Some(dom.without(self.sets(other).supp_at(sets.floor))).filter(|dom| !dom.is_empty());
@@ -92,16 +93,26 @@ impl<'g> Facts<'g> {
     }
 
     /// The masks of `node`'s `dom` that are outside `other`'s `supp`.
-    pub fn private_dom(&self, node: Node, other: Node) -> Bits {
+    pub(crate) fn private_dom(&self, node: Node, other: Node) -> Bits {
         let sets = self.sets(node);
         sets.dom.without(self.sets(other).supp_at(sets.floor))
+    }
+}
+
+impl Deriver<'_> {
+    fn of(&self, node: Node) -> &Fact {
+        self.done.of(node)
+    }
+
+    fn sets(&self, node: Node) -> &Sets {
+        self.done.sets(node)
     }
 
     #[inline]
     fn rank(&mut self, node: Node) {
         if self.of(node).sets == 0 && self.graph.is_mask(node) {
-            self.facts[node.index()].sets = self.store(Sets::of_mask(self.masks.len() as u32));
-            self.masks.push(node);
+            self.done.facts[node.index()].sets = self.store(Sets::of_mask(self.done.masks.len() as u32));
+            self.done.masks.push(node);
         }
     }
 
@@ -111,8 +122,8 @@ impl<'g> Facts<'g> {
     }
 
     fn store(&mut self, sets: Sets) -> u32 {
-        self.sets.push(sets);
-        self.sets.len() as u32 - 1
+        self.done.sets.push(sets);
+        self.done.sets.len() as u32 - 1
     }
 
     fn derive(&mut self, node: Node) -> Fact {
@@ -137,10 +148,10 @@ impl<'g> Facts<'g> {
             Expr::Cut if !graph.has_random(node) => return fact,
             Expr::Cut => {
                 self.rank_up_to(node.0);
-                return Fact { sets: self.store(Sets::below(self.masks.len() as u32)), ..fact };
+                return Fact { sets: self.store(Sets::below(self.done.masks.len() as u32)), ..fact };
             }
             Expr::Reveal(operand) => {
-                let sets = self.sets(operand).join(&self.sets[0]);
+                let sets = self.sets(operand).join(&self.done.sets[0]);
                 return Fact { sets: self.store(sets), is_revealed: true, ..fact };
             }
             Expr::Binary(op, width, left, right) => self.binary(op, width, left, right),
@@ -155,11 +166,11 @@ impl<'g> Facts<'g> {
             Expr::Lookup(table, index) => (*self.sets(index), self.looked_up(table, index, bound.bits)),
             Expr::Mux(list, index) => {
                 let entries = graph.list(list);
-                if !self.lists.contains_key(&list) {
+                if !self.done.lists.contains_key(&list) {
                     entries.iter().for_each(|&entry| self.rank(entry));
-                    self.lists.insert(list, self.shared(entries.iter().copied()));
+                    self.done.lists.insert(list, self.shared(entries.iter().copied()));
                 }
-                let (sets, covered) = self.chosen(self.lists[&list], index);
+                let (sets, covered) = self.chosen(self.done.lists[&list], index);
                 (sets, if graph.bound(index).max < entries.len() as u64 { covered } else { 0 })
             }
         };

@@ -4,6 +4,8 @@ mod facts;
 mod linear;
 mod sets;
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
 pub use self::facts::Facts;
@@ -18,7 +20,7 @@ type Values = SmallVec<[Node; 16]>;
 
 pub struct Rules<'g> {
     graph: &'g Graph,
-    pub facts: Facts<'g>,
+    pub facts: Arc<Facts>,
     only_paper: bool,
     is_assumed: Vec<bool>,
     /// The rule that makes each node safe, for a prefix of the graph.
@@ -26,9 +28,9 @@ pub struct Rules<'g> {
 }
 
 impl<'g> Rules<'g> {
-    pub fn new(graph: &'g Graph, only_paper: bool) -> Rules<'g> {
+    pub fn new(graph: &'g Graph, facts: Arc<Facts>, only_paper: bool) -> Rules<'g> {
         let (is_assumed, reasons) = (vec![false; graph.len()], Vec::with_capacity(graph.len()));
-        Rules { graph, facts: Facts::new(graph), only_paper, is_assumed, reasons }
+        Rules { graph, facts, only_paper, is_assumed, reasons }
     }
 
     /// Whether that may change an answer given so far.
