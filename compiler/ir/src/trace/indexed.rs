@@ -283,7 +283,8 @@ impl Tracer<'_> {
             return self.error(Fault::Unsupported, "a store at a run-time index that is not aligned to its own width");
         }
         self.make_resident(object)?;
-        let (shift, constant) = self.split_position(position, reach);
+        let (shift, constant) =
+            self.in_open_scatter(object, position, reach).unwrap_or_else(|| self.split_position(position, reach));
         let mut scatter = self.open_scatter(object, reach, shift, constant)?;
         let node = self.node_of(value);
         let old = scatter.written[constant as usize].replace(node);
@@ -295,6 +296,26 @@ impl Tracer<'_> {
         self.objects.note_write(object, self.now(), access.is_pointer);
         self.contents(object).scatter = Some(scatter);
         Ok(())
+    }
+
+    /// A position in terms of the open scatter's, if the two differ by a constant in the bits that count.
+    fn in_open_scatter(&self, object: ObjectId, position: Node, reach: Reach) -> Option<(Shift, u64)> {
+        let shift = self.memory.get(&object)?.scatter.as_ref().filter(|it| it.reach == reach)?.shift;
+        let (graph, mask) = (&self.out.graph, reach.count - 1);
+        let root = |mut node: Node| {
+            let mut constant = 0;
+            while let Expr::Binary(op @ (Op::Xor | Op::And), width, inner, right) = graph.expr(node)
+                && let Some(right) = graph
+                    .as_const(right)
+                    .filter(|right| width.mask() >= mask && (op == Op::Xor || right & mask == mask))
+            {
+                (node, constant) = (inner, if op == Op::Xor { constant ^ right & mask } else { constant });
+            }
+            (node, constant)
+        };
+        let [(first, from), (second, to)] = [shift.base, position].map(root);
+        let fits = reach.count.is_power_of_two() && graph.bound(shift.base).bits | graph.bound(position).bits <= mask;
+        (shift.op == Op::Xor && fits && first == second).then_some((shift, from ^ to))
     }
 
     /// Takes the object's scatter if this write can join it, or else starts one.
