@@ -7,7 +7,7 @@ use super::{Program, UnitId};
 use crate::cfg::{Callee, Definition, Function, Inst, Operand, Reg};
 
 /// Library functions that write nothing of the program's but through their arguments.
-const SELF_CONTAINED: [&str; 26] = [
+pub const SELF_CONTAINED: [&str; 26] = [
     "abort",
     "aligned_alloc",
     "arc4random",
@@ -37,7 +37,7 @@ const SELF_CONTAINED: [&str; 26] = [
 ];
 
 #[derive(Default)]
-pub(super) struct Effects {
+pub struct Effects {
     /// The data that it names, each with the unit that does so and whether it may be written.
     pub globals: Vec<(UnitId, Symbol, bool)>,
     /// It may write more than these and what its arguments point to.

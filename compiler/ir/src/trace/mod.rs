@@ -31,6 +31,7 @@ mod value;
 
 use std::rc::Rc;
 
+pub use effects::{Effects, SELF_CONTAINED};
 use hdd_masking::{Node, ProverOptions};
 use hdd_syntax::{Fault, Problem, Symbol};
 pub use output::*;
