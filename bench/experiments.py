@@ -73,11 +73,16 @@ def pairs(hdd: Path, programs: Sequence[Program]) -> None:
         lines = len(Path(program.source).read_text().splitlines())
         (check,) = costs([[hdd, "check", "--no-daemon", program.source]], 3)
         clears = total(built, "built", "clears")
-        removed = max(0, single + double - clears)
-        return program.name, lines, f"{check.milliseconds:.0f}", *types, every, single, double, removed, clears
+        removed = [
+            sum(int(function["built"][place][way]) for function in built)
+            for place in ("register_pairs", "memory_pairs")
+            for way in ("by_constraints", "by_repair")
+        ]
+        return program.name, lines, f"{check.milliseconds:.0f}", *types, every, single, double, *removed, clears
 
     header = ["program", "lines", "check, ms", "RUD", "SID", "UKD", "pairs without Share", "single", "double"]
-    print_table("Types and pairs", [*header, "removed by allocation", "clears"], map(row, programs))
+    fates = ["registers, constrained", "registers, repaired", "memory, constrained", "memory, repaired"]
+    print_table("Types and pairs", [*header, *fates, "clears"], map(row, programs))
 
 
 def orders(hdd: Path, programs: Sequence[Program]) -> None:

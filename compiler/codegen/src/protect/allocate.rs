@@ -21,7 +21,9 @@ pub fn allocate(function: Function, task: &Task<'_>) -> Result<Function, Violati
         && function.values.iter().all(|value| value.pinned.is_none());
     let algorithm = if is_plain && count >= LEAST_FOR_FASTALLOC { Algorithm::Fastalloc } else { Algorithm::Ion };
     let problem = Problem::new(&function, isa.registers(), matches!(algorithm, Algorithm::Fastalloc));
-    let machine = machine(isa.registers(), problem.preferred);
+    // Ion would move a raw secret to make room, so nothing else may have its register.
+    let pinned = function.values.iter().filter_map(|value| value.pinned).fold(0, |set, register| set | 1 << register);
+    let machine = machine(isa.registers().allocatable() & !pinned, problem.preferred);
     let failure = |error: &dyn std::fmt::Debug| Violation::miscompiled(0, format!("regalloc2 fails: {error:?}"));
     let options = ra::RegallocOptions { algorithm, validate_ssa: cfg!(debug_assertions), verbose_log: false };
     let output = ra::run(&problem, &machine, &options).map_err(|error| failure(&error))?;
@@ -78,11 +80,11 @@ fn apply(function: Function, problem: &Problem, output: &ra::Output, isa: &dyn I
     }
 }
 
-fn machine(registers: &Registers, preferred: RegisterSet) -> MachineEnv {
+fn machine(allocatable: RegisterSet, preferred: RegisterSet) -> MachineEnv {
     let by_class = |set| [physical_set(set), PRegSet::empty(), PRegSet::empty()];
     MachineEnv {
-        preferred_regs_by_class: by_class(preferred),
-        non_preferred_regs_by_class: by_class(registers.allocatable() & !preferred),
+        preferred_regs_by_class: by_class(allocatable & preferred),
+        non_preferred_regs_by_class: by_class(allocatable & !preferred),
         // Its parallel moves then borrow any register. The replay sees those like all others.
         scratch_by_class: [None; 3],
         fixed_stack_slots: Vec::new(),

@@ -65,16 +65,17 @@ pub fn protect(task: &Task<'_>, draft: &Draft, pairs: &[Overwrite]) -> Result<Pr
         let constrained = task.shown("constrain", constrain::tie_registers(spilled, task, oracle));
         task.shown("reallocate", allocate::allocate(constrained, task)?)
     };
-    let (repaired, repairs) = repair::repair(allocated, task, oracle)?;
+    let (repaired, repairs) = repair::repair(allocated, task, Some(oracle))?;
     let code = task.shown("repair", repaired);
     let outcome = check::check(&code, task, Some(oracle))?;
     Ok(Protected::encode(code, outcome, repairs, task))
 }
 
-/// The draft as it is, with its pairs left in.
+/// The draft with its pairs left in. It is only kept apart from other code and other regions.
 pub fn unprotected(task: &Task<'_>, draft: &Draft) -> Result<Protected, Violation> {
-    let outcome = check::check(&draft.allocated, task, None)?;
-    Ok(Protected::encode(draft.allocated.clone(), outcome, Repairs::default(), task))
+    let (code, repairs) = repair::repair(draft.allocated.clone(), task, None)?;
+    let outcome = check::check(&code, task, None)?;
+    Ok(Protected::encode(code, outcome, repairs, task))
 }
 
 /// One region, and all that the work on it depends on.

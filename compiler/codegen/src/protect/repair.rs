@@ -21,15 +21,16 @@ pub struct Repairs {
     pub pairs: Vec<Overwrite>,
 }
 
+/// Without an oracle, it writes only the zeros that stand between the code and other code.
 pub fn repair(
     mut function: Function,
     task: &Task<'_>,
-    oracle: &mut Oracle<'_>,
+    mut oracle: Option<&mut Oracle<'_>>,
 ) -> Result<(Function, Repairs), Violation> {
     let mut repairs = Repairs::default();
     for _ in 0..if function.blocks.len() == 1 { 1 } else { ROUNDS_AMONG_BRANCHES } {
         let events = replay(&function, task)?.events;
-        let clears = choose_clears(&function, &events, task, oracle, &mut repairs);
+        let clears = choose_clears(&function, &events, task, oracle.as_deref_mut(), &mut repairs);
         if clears.is_empty() {
             break;
         }
@@ -42,7 +43,7 @@ fn choose_clears(
     function: &Function,
     events: &[Event],
     task: &Task<'_>,
-    oracle: &mut Oracle<'_>,
+    mut oracle: Option<&mut Oracle<'_>>,
     repairs: &mut Repairs,
 ) -> Vec<(Position, Site)> {
     let mut clears: Vec<(Position, Site, bool)> = Vec::new();
@@ -52,9 +53,9 @@ fn choose_clears(
             at == event.position && matches!(site, Site::Slot(_) | Site::Cell)
         };
         let is_done = event.site == Site::Bus && clears.last().is_some_and(is_store_cleared);
-        if needs_clear(event, task, oracle) {
+        let is_wipe = matches!(event.risk, Risk::Leftover | Risk::Unrelated { is_foreign: true });
+        if is_wipe || oracle.as_mut().is_some_and(|oracle| needs_clear(event, task, oracle)) {
             repairs.pairs.extend(event.overwrite(function));
-            let is_wipe = matches!(event.risk, Risk::Leftover | Risk::Unrelated { is_foreign: true });
             clears.extend((!is_done).then_some((event.position, event.site, is_wipe)));
         }
     }

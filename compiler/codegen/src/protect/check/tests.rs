@@ -176,7 +176,7 @@ fn a_loop_is_checked_and_repaired_over_its_back_edge() {
             assert_eq!(violations(&copying_loop(wrong_count, task), task), [ViolationKind::Miscompiled]);
         }
         let code = copying_loop(4, task);
-        let (repaired, repairs) = repair::repair(code.clone(), task, &mut Oracle::new(task, &[], &[])).unwrap();
+        let (repaired, repairs) = repair::repair(code.clone(), task, Some(&mut Oracle::new(task, &[], &[]))).unwrap();
         assert!(violations(&code, task).contains(&ViolationKind::Pair));
         assert_eq!((repairs.clear_count, repairs.pairs.len()), (1, 2));
         assert_eq!(violations(&repaired, task), []);

@@ -1,0 +1,39 @@
+in_memory:
+	pushq %rbp
+	subq $0x10, %rsp
+	leaq 0x88(%rsp), %rbp
+	movl %esi, %esi
+	leaq (%rdi), %rax
+	leaq -0x80(%rbp), %rdi
+	movq %rsi, -0x80(%rbp)
+	movq %rax, %rcx
+	movq %rsi, %rax
+	movq %rcx, %rsi
+	movsl
+	xorl %eax, -0x80(%rbp)
+	movq %rsi, %rax
+	movq -0x80(%rbp), %rax
+	movq $0x0, -0x80(%rbp)
+	addq $0x10, %rsp
+	popq %rbp
+	movq $0x0, -8(%rsp)
+	ret
+in_register:
+	movl %edi, %edi
+	movl %esi, %esi
+	xorl %esi, %edi
+	xorl %eax, %eax
+	movq %rdi, %rax
+	xorl %esi, %esi
+	xorl %edi, %edi
+	ret
+with_sign:
+	movzwl %si, %esi
+	movswl %si, %esi
+	xorl %esi, %edi
+	xorl %eax, %eax
+	movq %rdi, %rax
+	movzwl %ax, %eax
+	xorl %esi, %esi
+	xorl %edi, %edi
+	ret
