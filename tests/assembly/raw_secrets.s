@@ -10,9 +10,11 @@ in_memory:
 	movq %rsi, %rax
 	movq %rcx, %rsi
 	movsl
-	xorl %eax, -0x80(%rbp)
-	movq %rsi, %rax
+	movq %rax, %rsi
+	xorl %esi, -0x80(%rbp)
+	xorl %eax, %eax
 	movq -0x80(%rbp), %rax
+	xorl %esi, %esi
 	movq $0x0, -0x80(%rbp)
 	addq $0x10, %rsp
 	popq %rbp

@@ -109,7 +109,10 @@ pub fn tie_registers(mut function: Function, task: &Task<'_>, oracle: &mut Oracl
             let inst = &block.insts[index];
             let reused = inst.tied().or(if let Placement::Over(reg) = inst.placement { Some(reg) } else { None });
             let mut dying: Vec<Reg> = live.extract_if(.., |reg| last_uses[reg.index()] <= at).collect();
-            dying.retain(|&reg| Some(reg) != reused && function.value(reg).pinned.is_none());
+            // A value that nothing uses has a dictated register, where a tie would only get in the way.
+            dying.retain(|&reg| {
+                Some(reg) != reused && last_uses[reg.index()] > 0 && function.value(reg).pinned.is_none()
+            });
             if let (Some(result), None) = (inst.def(), reused) {
                 let mut picker = Picker { function: &mut function, oracle, cleaner: &mut block.insts[free.cleaned_at] };
                 block.insts[index].placement = picker.place(result, &mut free, &mut dying);

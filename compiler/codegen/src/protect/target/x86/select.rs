@@ -195,8 +195,8 @@ impl Chooser<'_, '_> {
         self.out.emit(self.isa.copy(Width::W64, to, Operand::Mem(slot)));
     }
 
-    /// Combines a raw secret with a mask so that the secret is never written to a register, and overwrites only
-    /// the mask. False if there is no such way.
+    /// Combines a raw secret with a mask so that the secret is never written to a register, and only the two
+    /// overwrite each other. False if there is no such way.
     fn mask_raw_secret(&mut self, step @ Step { op, width, left, right, .. }: Step) -> bool {
         let (secret, mask) = match (self.out.raw_secret(left), self.out.raw_secret(right)) {
             (Some(secret), None) => (secret, right),
@@ -209,10 +209,13 @@ impl Chooser<'_, '_> {
             SecretHome::Register { is_sign_extended: false, .. } if is_sum && width >= Width::W32 => {
                 self.add_apart(step)
             }
-            SecretHome::Register { reg, is_sign_extended, is_last_use: true }
-                if op == Op::Xor && (!is_sign_extended || width == secret.width) =>
-            {
-                self.mask_in_place(reg, is_sign_extended, mask, width);
+            SecretHome::Register { reg, is_sign_extended: false, is_last_use: true } if op.is_bitwise() || is_sum => {
+                let (with, to) = (Operand::using(self.out.register(mask)), self.out.result());
+                self.out.unpin(reg);
+                self.out.emit(update(op, widened(op, width), to, reg, with));
+            }
+            SecretHome::Register { reg, is_last_use: true, .. } if op == Op::Xor && width == secret.width => {
+                self.mask_with_sign(reg, mask, width);
             }
             _ if op == Op::Xor && secret.width <= width => self.mask_in_slot(op, secret, mask),
             _ if is_sum && secret.width == width && !self.out.model().observes(Medium::Memory) => {
@@ -224,13 +227,9 @@ impl Chooser<'_, '_> {
     }
 
     /// A secret's sign bits are masked by those of the mask before they are dropped.
-    fn mask_in_place(&mut self, secret: Reg, is_sign_extended: bool, mask: Argument, width: Width) {
+    fn mask_with_sign(&mut self, secret: Reg, mask: Argument, width: Width) {
         let mask = Operand::using(self.out.register(mask));
         self.out.unpin(secret);
-        if !is_sign_extended {
-            let to = self.out.result();
-            return self.out.emit(update(Op::Xor, width.max(Width::W32), to, secret, mask));
-        }
         let extended = self.out.temporary(Content::Residue);
         self.out.emit(inst(Opcode::Extend(width), Width::W32, &[Operand::def(extended), mask]));
         let (masked, to) = (self.stage(Op::Xor, secret, Operand::using(extended)), self.out.result());
