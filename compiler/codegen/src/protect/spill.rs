@@ -150,8 +150,9 @@ impl Spiller<'_> {
         let takes_operand = inst.tied().is_some() || inst.placement != Placement::Anywhere;
         let mut results = SmallVec::<[Reg; 2]>::new();
         for operand in &mut inst.operands {
-            if let Operand::Reg(value, Role::Def | Role::FixedDef(_)) = operand {
-                if !takes_operand {
+            if let Operand::Reg(value, role @ (Role::Def | Role::FixedDef(_))) = operand {
+                let is_over = |it: &Operand| matches!((*it, *role), (Operand::Reg(_, Role::FixedUse(old)), Role::FixedDef(new)) if old == new);
+                if !takes_operand && !original.operands.iter().any(is_over) {
                     self.make_room();
                 }
                 results.push(*value);
