@@ -208,15 +208,11 @@ pub fn execute<P: Processor>(operation: Operation, cpu: &mut P) -> Result<Flags<
         }
         Operation::Divide { is_signed } => return divide(cpu, is_signed).map(|()| Flags::Undefined),
         Operation::Push => {
-            let (value, top) = (cpu.read(0)?, cpu.register(RSP, Width::W64)?);
-            let top = with_constant(cpu, Op::Add, Width::W64, top, 8u64.wrapping_neg());
-            cpu.store(top, Width::W64, value)?;
-            cpu.set_register(RSP, Width::W64, top, Write::Update)?;
+            let value = cpu.read(0)?;
+            push(cpu, value)?;
         }
         Operation::Pop => {
-            let top = cpu.register(RSP, Width::W64)?;
-            let value = cpu.load(top, Width::W64)?;
-            advance(cpu, RSP, top, Width::W64)?;
+            let value = pop(cpu)?;
             cpu.write(0, value, Write::Copy)?;
         }
         Operation::CopyString(width) => {
@@ -228,6 +224,22 @@ pub fn execute<P: Processor>(operation: Operation, cpu: &mut P) -> Result<Flags<
         }
     }
     Ok(Flags::Kept)
+}
+
+/// What `push` and `call` do to the stack.
+pub fn push<P: Processor>(cpu: &mut P, value: P::Word) -> Result<(), P::Error> {
+    let top = cpu.register(RSP, Width::W64)?;
+    let top = with_constant(cpu, Op::Add, Width::W64, top, 8u64.wrapping_neg());
+    cpu.store(top, Width::W64, value)?;
+    cpu.set_register(RSP, Width::W64, top, Write::Update)
+}
+
+/// What `pop`, `leave` and `ret` do to the stack.
+pub fn pop<P: Processor>(cpu: &mut P) -> Result<P::Word, P::Error> {
+    let top = cpu.register(RSP, Width::W64)?;
+    let value = cpu.load(top, Width::W64)?;
+    advance(cpu, RSP, top, Width::W64)?;
+    Ok(value)
 }
 
 #[inline]

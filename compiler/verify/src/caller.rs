@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 
 use hdd_ir::cfg::Shape;
+use hdd_machine::x86::RESULTS;
 use hdd_masking::Node;
 use rustc_hash::FxHashMap;
 
@@ -13,7 +14,7 @@ use crate::Kind;
 use crate::machine::{Held, Machine};
 use crate::memory::STACK;
 use crate::probes::Storage;
-use crate::x86::{CALLEE_SAVED, LANES, RAX, RDX, lane_name};
+use crate::x86::{LANES, is_callee_saved, lane_name};
 
 #[derive(Default)]
 pub struct Caller {
@@ -70,7 +71,7 @@ impl Machine<'_> {
             result => result.is_some().into(),
         };
         let is_scratch =
-            |lane: &usize| !CALLEE_SAVED.contains(lane) && ![RAX, RDX][..result_words as usize].contains(lane);
+            |lane: &usize| !is_callee_saved(*lane) && !RESULTS.map(usize::from)[..result_words as usize].contains(lane);
         let is_left = |held: Held| held.writer.is_some() && !self.terms.graph.is_public(held.node);
         let lanes = (0..LANES).filter(is_scratch).filter(|&lane| is_left(self.state.lanes[lane]));
         let is_in_stack = !self.state.saves.is_empty() || self.written(STACK).any(is_left);

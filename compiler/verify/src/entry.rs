@@ -3,13 +3,14 @@
 use hdd_ir::abi::{Location, passing};
 use hdd_ir::cfg::Shape;
 use hdd_ir::contract::{Object, Root};
+use hdd_machine::x86::{ARGUMENTS, RSP};
 use hdd_masking::{Node, Width};
 use hdd_syntax::Fault;
 
 use crate::explore::Run;
 use crate::machine::{Call, Held, Machine, Step, Stop};
 use crate::memory::{Origin, STACK};
-use crate::x86::{ARGUMENTS, FIRST_VECTOR, RSP};
+use crate::x86::FIRST_VECTOR;
 
 /// Where the entry returns to. No code lies there.
 const CALLER: u64 = 1;
@@ -53,7 +54,7 @@ impl Machine<'_> {
         let passing = passing(self.task.signature);
         let stack = self.objects[STACK].base;
         let (top, caller) = (self.terms.offset(stack, -8), self.code_address(CALLER));
-        (self.state.lanes[RSP].node, self.state.inherited[RSP]) = (top, 0);
+        self.pass_in(RSP, top);
         self.write(STACK, -8, 8, from_caller(caller))?;
         self.state.calls.push(Call { returns_to: CALLER, slot: -8, is_allowed: false });
         self.caller.arguments.clear();
@@ -61,7 +62,7 @@ impl Machine<'_> {
         self.objects.stack_argument_bytes = passing.stack_bytes;
         if passing.returns_in_memory {
             let result = self.objects.add(Origin::Unrelated("the result"), &mut self.terms);
-            (self.state.lanes[ARGUMENTS[0]].node, self.state.inherited[ARGUMENTS[0]]) = (self.objects[result].base, 0);
+            self.pass_in(ARGUMENTS[0], self.objects[result].base);
         }
         for ((&shape, &target), location) in self.task.signature.parameters.iter().zip(targets).zip(passing.parameters)
         {
@@ -72,8 +73,7 @@ impl Machine<'_> {
                 let word = self.argument_word(target, shape, 8 * index)?;
                 match location {
                     Location::Registers { first, .. } => {
-                        let lane = ARGUMENTS[usize::from(first) + index as usize];
-                        (self.state.lanes[lane].node, self.state.inherited[lane]) = (word, 0);
+                        self.pass_in(ARGUMENTS[usize::from(first) + index as usize], word);
                     }
                     Location::Stack(offset) => self.write(STACK, (offset + 8 * index) as i64, 8, from_caller(word))?,
                 }
@@ -82,6 +82,11 @@ impl Machine<'_> {
         let inherited = (0..FIRST_VECTOR).filter(|&lane| self.state.inherited[lane] != 0);
         self.caller.registers = inherited.map(|lane| (lane, self.state.lanes[lane].node)).collect();
         Ok(())
+    }
+
+    fn pass_in(&mut self, register: u8, word: Node) {
+        let lane = usize::from(register);
+        (self.state.lanes[lane].node, self.state.inherited[lane]) = (word, 0);
     }
 
     /// Callers extend a narrow integer to 32 bits, and clang relies on that. What lies above is unrelated.

@@ -147,7 +147,8 @@ impl Machine<'_> {
     fn fork(&mut self, condition: Node, sides: [u64; 2], join: Join) -> Run<bool> {
         let (branch, is_public) = (self.current.ip(), self.terms.graph.is_public(condition));
         self.probe(if self.is_allowed { Kind::AllowedBranch } else { Kind::Branch }, Storage::None, None, condition);
-        let is_reported = !(is_public || self.is_allowed && self.terms.graph.has_secret(condition));
+        let is_published = self.is_allowed && self.terms.graph.has_secret(condition);
+        let is_reported = !is_public && !is_published;
         let rounds = self.open_forks.iter().filter(|open| open.branch == branch);
         // An instruction that splits the path again has not run in between, so that is no round of a loop.
         let is_split = sides[0] == sides[1];

@@ -4,14 +4,16 @@
 //! since the old value then meets the next one, so the models leave all that they need not write.
 
 use hdd_ir::contract::{Pinned, Source};
+use hdd_machine::Medium;
+use hdd_machine::x86::{ARGUMENTS, RAX, RCX};
 use hdd_masking::{Class, Node, Op, Width};
 use hdd_syntax::{Fault, Symbol};
 
 use crate::explore::Flow;
 use crate::machine::{Held, Machine, Step, Stop};
-use crate::memory::Origin;
+use crate::memory::{Origin, Place};
 use crate::probes::Storage;
-use crate::x86::{ARGUMENTS, CALLEE_SAVED, Flags, LANES, RAX, RCX};
+use crate::x86::{Flags, LANES, is_callee_saved};
 use crate::{Image, Kind, Replaceable};
 
 const NEVER_RETURN: [&str; 6] = ["__stack_chk_fail", "__assert_fail", "abort", "exit", "_exit", "_Exit"];
@@ -138,7 +140,7 @@ impl Machine<'_> {
     /// Foreign code may write anything of its own over a scratch register.
     fn probe_scratch_registers(&mut self) {
         let zero = self.terms.constant(0);
-        for lane in (0..LANES).filter(|lane| !CALLEE_SAVED.contains(lane)) {
+        for lane in (0..LANES).filter(|&lane| !is_callee_saved(lane)) {
             let old = Held { node: self.lane(lane), ..self.state.lanes[lane] };
             self.probe(Kind::Overwrite, Storage::Lane(lane), Some(old), zero);
         }
@@ -186,7 +188,7 @@ impl Machine<'_> {
             let place = self.place(address)?;
             words.push(self.fetch(&place, (length - offset).min(8))?);
         }
-        let mut last = self.state.lanes[RCX];
+        let mut last = self.state.lanes[usize::from(RCX)];
         for &word in &words {
             self.probe(Kind::Value, Storage::Library, None, word);
             self.probe(Kind::Overwrite, Storage::Library, Some(last), word);
@@ -202,7 +204,16 @@ impl Machine<'_> {
             }
             let address = self.terms.offset(to, offset as i64);
             let place = self.place(address)?;
-            self.put(&place, count, word, Kind::Overwrite)?;
+            self.put_for_library(&place, count, word)?;
+        }
+        Ok(())
+    }
+
+    /// The cells change by whole words, while the bus has seen single bytes.
+    fn put_for_library(&mut self, place: &Place, length: u64, word: Node) -> Step<()> {
+        let old = self.put(place, length, word)?;
+        if self.task.model.observes(Medium::Memory) {
+            self.probe(Kind::Overwrite, place.storage(), Some(old), word);
         }
         Ok(())
     }
@@ -212,7 +223,7 @@ impl Machine<'_> {
             let (address, count) = (self.terms.offset(to, offset as i64), (length - offset).min(8));
             let (place, word) = (self.place(address)?, self.terms.pack(&[byte; 8][..count as usize], Width::W8));
             self.drive_bus(byte);
-            self.put(&place, count, word, Kind::Overwrite)?;
+            self.put_for_library(&place, count, word)?;
         }
         Ok(())
     }

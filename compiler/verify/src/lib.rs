@@ -4,7 +4,8 @@
 //! to registers, and the pairs of values that follow each other in a register, in a cell or on the bus.
 //! The prover then judges every probe.
 //!
-//! This crate knows nothing of hdd's back end. What it does not understand ends the run with a problem.
+//! This crate shares `hdd_machine` with hdd's back end, and knows nothing else of it. What it does not understand
+//! ends the run with a problem.
 
 mod allow;
 mod caller;
@@ -31,6 +32,7 @@ use std::sync::Arc;
 
 use hdd_ir::cfg::{Data, Signature};
 use hdd_ir::contract::{Contract, InputNames, Object};
+use hdd_machine::Model;
 use hdd_masking::{Graph, Node, ProverOptions, Width, Witness};
 use hdd_syntax::{Fault, Problem, Symbol};
 use rustc_hash::FxHashMap;
@@ -38,7 +40,6 @@ use rustc_hash::FxHashMap;
 pub use crate::fingerprint::Fingerprint;
 pub use crate::image::{CallGraph, CopyKind, Image, Line, Location, NoEntry, Replaceable, UncheckedCopy};
 use crate::machine::Machine;
-pub use crate::opaque::is_self_contained;
 use crate::terms::Terms;
 
 const PROBES_BEFORE_A_LIMIT: usize = 1000;
@@ -64,9 +65,7 @@ pub struct Task<'a> {
     pub contract: &'a Contract,
     /// The entry is `main`, so each global still has its initialiser.
     pub starts_program: bool,
-    /// Whether the old XOR new of each store counts, and the XOR of consecutive accesses.
-    pub watches_memory: bool,
-    pub watches_bus: bool,
+    pub model: Model,
     /// How many values the C code computes. The machine code may compute a multiple of that.
     pub source_values: usize,
     pub prover: ProverOptions,

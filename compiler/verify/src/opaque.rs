@@ -1,14 +1,15 @@
 //! Calls of functions that neither the object nor a clause describes, such as `printf`.
 
+use hdd_ir::trace::SELF_CONTAINED;
+use hdd_machine::x86::{ARGUMENTS, RSP};
 use hdd_masking::{Node, Width};
 
 use crate::machine::{Machine, Step};
 use crate::memory::{IMAGE, STACK};
 use crate::probes::Storage;
-use crate::x86::{ARGUMENTS, RSP};
 use crate::{Kind, Opaque};
 
-/// Library functions that write nothing of the program's.
+/// Library functions that write nothing of the program's, not even through their arguments.
 const READ_ONLY: [&str; 13] = [
     "printf",
     "__printf_chk",
@@ -24,33 +25,7 @@ const READ_ONLY: [&str; 13] = [
     "bcmp",
     "strlen",
 ];
-/// Those that write only through their arguments.
-const SELF_CONTAINED: [&str; 18] = [
-    "abort",
-    "aligned_alloc",
-    "arc4random",
-    "arc4random_buf",
-    "arc4random_uniform",
-    "calloc",
-    "clock",
-    "exit",
-    "free",
-    "getentropy",
-    "getrandom",
-    "lrand48",
-    "malloc",
-    "mrand48",
-    "rand",
-    "random",
-    "srand",
-    "time",
-];
 const EVERYWHERE: std::ops::Range<i64> = i64::MIN..i64::MAX;
-
-/// Whether a function of the C library writes nothing of the program's but through its arguments.
-pub fn is_self_contained(name: &str) -> bool {
-    READ_ONLY.contains(&name) || SELF_CONTAINED.contains(&name)
-}
 
 impl Machine<'_> {
     /// It must not be given a secret, and it may change the public data that it can reach.
@@ -78,7 +53,7 @@ impl Machine<'_> {
         if opaque.is_given_secrets {
             self.probe(Kind::Escape, Storage::None, None, arguments.first().copied().unwrap_or(top));
         }
-        if READ_ONLY.contains(&name) || is_self_contained(name) && targets.is_empty() {
+        if READ_ONLY.contains(&name) || SELF_CONTAINED.contains(&name) && targets.is_empty() {
             return Ok(());
         }
         self.renew_public_data()?;

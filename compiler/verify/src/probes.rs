@@ -1,5 +1,6 @@
 //! What an attacker can sample.
 
+use hdd_machine::{Medium, Model, Observer};
 use hdd_masking::{Expr, Node};
 use rustc_hash::FxHashSet;
 
@@ -48,6 +49,61 @@ pub enum Storage {
     None,
 }
 
+/// Where an instruction writes, and how.
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub storage: Storage,
+    pub kind: Kind,
+    /// The old and the new value of the bits of a register that are written. The other bits do not flip.
+    pub part: Option<[Node; 2]>,
+}
+
+impl Site {
+    pub fn whole(storage: Storage, kind: Kind) -> Site {
+        Site { storage, kind, part: None }
+    }
+}
+
+impl Observer for Machine<'_> {
+    type Word = Held;
+    type Site = Site;
+
+    fn model(&self) -> Model {
+        self.task.model
+    }
+
+    fn swap_bus(&mut self, data: Held) -> Held {
+        let old = std::mem::replace(&mut self.state.bus, data);
+        Held { node: self.on_path(old.node), ..old }
+    }
+
+    /// A register still has its old value here.
+    fn sample_value(&mut self, site: Site, value: Held) {
+        let old = match site.storage {
+            Storage::Lane(lane) => Some(Held { node: self.lane(lane), ..self.state.lanes[lane] }),
+            _ => None,
+        };
+        // To clear the unspecified half above an argument does not move the argument.
+        if old.is_none_or(|old| old.writer.is_some() || self.terms.slice(old.node, 0, 4) != value.node) {
+            self.probe(Kind::Value, site.storage, old, value.node);
+        }
+    }
+
+    fn sample_change(&mut self, medium: Medium, site: Site, old: Held, new: Held) {
+        match (medium, self.terms.graph.expr(old.node)) {
+            (Medium::Bus, Expr::Select(condition, earlier, pointer)) if Some(condition) == self.terms.is_relaxed => {
+                self.probe(Kind::Bus, Storage::Bus, Some(Held { node: pointer, writer: None }), new.node);
+                self.probe(Kind::Bus, Storage::RelaxedBus, Some(Held { node: earlier, ..old }), new.node);
+            }
+            (Medium::Bus, _) => self.probe(Kind::Bus, Storage::Bus, Some(old), new.node),
+            (Medium::Register | Medium::Memory, _) => {
+                let [node, new] = site.part.unwrap_or([old.node, new.node]);
+                self.probe(site.kind, site.storage, Some(Held { node, ..old }), new);
+            }
+        }
+    }
+}
+
 impl Machine<'_> {
     /// For a value or an address, `old` only serves the message.
     pub fn probe(&mut self, kind: Kind, storage: Storage, old: Option<Held>, new: Node) {
@@ -91,26 +147,16 @@ impl Machine<'_> {
             && words.iter().any(|&it| graph.has_secret(it))
     }
 
-    /// One load or store.
+    /// One load, or an access of a library function.
     pub fn drive_bus(&mut self, data: Node) {
-        if self.task.watches_bus {
-            let old = Held { node: self.on_path(self.state.bus.node), ..self.state.bus };
-            match self.terms.graph.expr(old.node) {
-                Expr::Select(condition, earlier, pointer) if Some(condition) == self.terms.is_relaxed => {
-                    self.probe(Kind::Bus, Storage::Bus, Some(Held { node: pointer, writer: None }), data);
-                    self.probe(Kind::Bus, Storage::RelaxedBus, Some(Held { node: earlier, ..old }), data);
-                }
-                _ => self.probe(Kind::Bus, Storage::Bus, Some(old), data),
-            }
-            self.state.bus = self.held(data);
-        }
+        self.observe_load(Site::whole(Storage::Bus, Kind::Bus), self.held(data));
     }
 
     /// A load from the global offset table, which the linker may replace by an instruction that loads nothing.
     pub fn drive_bus_unless_relaxed(&mut self, pointer: Node) {
         let before = self.state.bus;
         self.drive_bus(pointer);
-        if self.task.watches_bus && !self.terms.graph.is_public(before.node) {
+        if self.task.model.observes(Medium::Bus) && !self.terms.graph.is_public(before.node) {
             let is_relaxed = self.terms.is_relaxed.unwrap_or_else(|| self.terms.unrelated(1));
             self.terms.is_relaxed = Some(is_relaxed);
             let earlier = match self.terms.graph.expr(before.node) {

@@ -2,13 +2,14 @@
 //!
 //! One function is taken to push each register to the same word whenever it is called at the same depth.
 
+use hdd_machine::Medium;
+use hdd_machine::x86::{CALLEE_SAVED, RSP};
 use hdd_masking::Node;
 
 use crate::Kind;
 use crate::machine::{Held, Machine, Step};
 use crate::memory::STACK;
 use crate::probes::Storage;
-use crate::x86::{CALLEE_SAVED, RSP};
 
 /// How many bytes below the return address foreign code may push to.
 const AREA: i64 = 128;
@@ -19,7 +20,7 @@ pub struct Save {
     function: u64,
     /// The offset of the area's first byte.
     start: i64,
-    values: [Held; 6],
+    values: [Held; CALLEE_SAVED.len()],
     /// The bytes of the area that the entry has not written since.
     stale: u128,
 }
@@ -49,10 +50,10 @@ impl Machine<'_> {
         let top = self.sum(top)?;
         if top.terms[..] != [(self.objects[STACK].base, 1)] || top.constant.unsigned_abs() > u32::MAX.into() {
             return self.unsupported("hdd cannot tell where the stack pointer is at this call");
-        } else if !self.task.watches_memory {
+        } else if !self.task.model.observes(Medium::Memory) {
             return Ok(());
         }
-        let values = CALLEE_SAVED.map(|lane| Held { node: self.lane(lane), ..self.state.lanes[lane] });
+        let values = CALLEE_SAVED.map(usize::from).map(|lane| Held { node: self.lane(lane), ..self.state.lanes[lane] });
         let save = Save { function: self.state.address, start: top.constant - AREA, values, stale: u128::MAX };
         for offset in (save.start..top.constant).step_by(8) {
             let old = self.read(STACK, offset, 8)?;
@@ -68,7 +69,7 @@ impl Machine<'_> {
                 indexes.for_each(|index| self.probe_save(&save, index, old));
             }
         }
-        if self.task.watches_bus {
+        if self.task.model.observes(Medium::Bus) {
             for (index, new) in values.iter().enumerate() {
                 values[..index].iter().for_each(|&old| self.probe(Kind::Bus, Storage::Bus, Some(old), new.node));
             }
@@ -80,7 +81,12 @@ impl Machine<'_> {
     }
 
     fn probe_save(&mut self, save: &Save, index: usize, old: Held) {
-        self.probe(Kind::Overwrite, Storage::Saved(Some(CALLEE_SAVED[index])), Some(old), save.values[index].node);
+        self.probe(
+            Kind::Overwrite,
+            Storage::Saved(Some(CALLEE_SAVED[index].into())),
+            Some(old),
+            save.values[index].node,
+        );
     }
 
     /// For a store of the entry to the stack. With no offset, an index picks the cell.

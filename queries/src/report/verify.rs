@@ -8,7 +8,6 @@ mod volatile;
 
 use std::path::Path;
 
-use hdd_codegen::protect::Model;
 use hdd_ir::cfg::Definition;
 use hdd_syntax::{Place, Symbol};
 use hdd_verify::{CallGraph, Image, Kind, NoEntry, Task, verify};
@@ -82,8 +81,7 @@ fn add_entry<'db>(db: &'db dyn Db, entry: Entry<'db>, object: &Object<'_>, repor
         signature: &function.signature,
         contract: entry.contract(db),
         starts_program: name.as_str() == "main",
-        watches_memory: report.model != Model::Register,
-        watches_bus: report.model == Model::Bus,
+        model: report.model,
         source_values: source.locator.trace.graph.len(),
         prover: Flags::get(db).prover(db),
         source: &source,

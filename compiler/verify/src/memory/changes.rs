@@ -4,13 +4,13 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use hdd_ir::contract::{InputCell, Object, Root};
+use hdd_machine::x86::ARGUMENTS;
 use hdd_masking::{Class, Expr, Node};
 use hdd_syntax::Symbol;
 
 use super::{Cell, IMAGE, ObjectId, Origin, STACK};
 use crate::machine::{Held, Machine, Step};
 use crate::terms::Linear;
-use crate::x86::ARGUMENTS;
 
 /// A scalar under a `public` or `random each` clause.
 #[derive(Clone)]

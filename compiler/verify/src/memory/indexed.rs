@@ -6,9 +6,7 @@ use hdd_masking::{Expr, Node, Op, Width};
 
 use super::reach::Reach;
 use super::{Cell, ObjectId, Place, STACK};
-use crate::Kind;
 use crate::machine::{Held, Machine, Step};
-use crate::probes::Storage;
 use crate::terms::Entries;
 
 /// Cells as one function of a position among them.
@@ -77,7 +75,7 @@ impl Machine<'_> {
         Ok(self.entry_at(entries, shift, position, reach))
     }
 
-    pub(super) fn put_indexed(&mut self, place: &Place, length: u64, value: Node, kind: Kind) -> Step<()> {
+    pub(super) fn put_indexed(&mut self, place: &Place, length: u64, value: Node) -> Step<Held> {
         let (reach, position) = self.reach(place, length)?;
         let node = if reach.stride >= length || reach.count == 1 {
             self.scatter(place.object, reach, position, value)?
@@ -92,10 +90,7 @@ impl Machine<'_> {
             old
         };
         self.note_use(place.object, reach.bytes(), Some(value));
-        if self.task.watches_memory {
-            self.probe(kind, Storage::Cell(place.object, None), Some(Held { node, writer: None }), value);
-        }
-        Ok(())
+        Ok(Held { node, writer: None })
     }
 
     /// Stores at a position, and returns what lay there.

@@ -9,13 +9,14 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use hdd_ir::contract::{Object, Root};
+use hdd_machine::{Medium, Observer};
 use hdd_masking::{Node, Width};
 
 use self::indexed::Table;
 pub use self::objects::{IMAGE, ObjectId, Objects, Origin, STACK};
 use crate::Kind;
 use crate::machine::{Held, Machine, State, Step};
-use crate::probes::Storage;
+use crate::probes::{Site, Storage};
 use crate::terms::Linear;
 
 /// Larger offsets are no part of any object. The bound keeps their sums from overflowing.
@@ -83,8 +84,8 @@ impl Machine<'_> {
 
     pub fn store(&mut self, address: Node, width: Width, value: Node, kind: Kind) -> Step<()> {
         let place = self.place(address)?;
-        self.put(&place, width.bytes(), value, kind)?;
-        self.drive_bus(value);
+        let old = self.put(&place, width.bytes(), value)?;
+        self.observe_store(Site::whole(place.storage(), kind), old, self.held(value));
         Ok(())
     }
 
@@ -92,7 +93,7 @@ impl Machine<'_> {
     pub fn store_vector(&mut self, address: Node, words: [Node; 2], kind: Kind) -> Step<()> {
         let (place, high) = (self.place(address)?, self.terms.offset(address, 8));
         let mut old = Vec::new();
-        if self.task.watches_memory {
+        if self.task.model.observes(Medium::Memory) {
             for address in [address, high] {
                 let place = self.place(address)?;
                 old.push(self.peek(&place, 8)?);
@@ -155,23 +156,20 @@ impl Machine<'_> {
         Ok(if self.terms.graph.has_random(node) { node } else { self.computed(node) })
     }
 
-    /// The part of a store that concerns memory alone.
-    pub fn put(&mut self, place: &Place, length: u64, value: Node, kind: Kind) -> Step<()> {
+    /// The part of a store that concerns memory alone. Returns what lay there.
+    pub fn put(&mut self, place: &Place, length: u64, value: Node) -> Step<Held> {
         let (object, offset) = (place.object, place.offset.constant);
         if object == STACK {
             self.overwrite_saves(place.fixed_offset(), length, value);
         }
         if !place.offset.terms.is_empty() {
-            return self.put_indexed(place, length, value, kind);
+            return self.put_indexed(place, length, value);
         }
-        // Under any model, this finds the clause of a cell that is stored to first.
+        // This also finds the clause of a cell that is stored to first.
         let old = self.read(object, offset, length)?;
-        if self.task.watches_memory {
-            self.probe(kind, place.storage(), Some(old), value);
-        }
         self.note_use(object, offset..offset + length as i64, Some(value));
         self.objects.note_write(object, offset, length);
-        self.write(object, offset, length, self.held(value))
+        self.write(object, offset, length, self.held(value)).map(|()| old)
     }
 
     /// Up to eight bytes, which no attacker sees.

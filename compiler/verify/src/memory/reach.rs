@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use hdd_ir::contract::Root;
+use hdd_machine::x86::RSP;
 use hdd_masking::{Node, Op, Width};
 use hdd_syntax::Fault;
 
 use super::{FARTHEST, Origin, Place, STACK};
 use crate::machine::{Machine, Step};
 use crate::terms::Linear;
-use crate::x86::RSP;
 
 const MOST_CELLS: i128 = 1 << 16;
 /// The bytes below the stack pointer that a function may use.

@@ -1,4 +1,4 @@
-//! Shifts, rotations, and the instructions that test, count and rearrange bits.
+//! Double shifts, `ror`, and the instructions that test, count and rearrange bits.
 
 use hdd_masking::{Node, Op, Width};
 use iced_x86::{Mnemonic, OpKind};
@@ -11,12 +11,7 @@ impl Machine<'_> {
         use Mnemonic::*;
         let mnemonic = self.current.mnemonic();
         match mnemonic {
-            Shl | Sal | Shr | Sar | Rol | Ror => self.shift(mnemonic),
-            Shlx | Shrx | Sarx | Rorx => {
-                let (value, count) = (self.operand(1)?, self.operand(2)?);
-                let result = self.shifted(mnemonic, self.width(0)?, value, count);
-                self.assign_result(result)
-            }
+            Ror => self.rotate_right(),
             Shld | Shrd if self.width(0)? >= Width::W32 => self.shift_double(mnemonic == Shld),
             // With a bit number in a register, an operand in memory is a whole array.
             Bt | Bts | Btr | Btc
@@ -31,50 +26,33 @@ impl Machine<'_> {
                 if mnemonic == Bswap { self.update(swapped) } else { self.assign(swapped) }
             }
             Popcnt | Tzcnt | Lzcnt | Bsf | Bsr => self.count_bits(mnemonic),
-            Andn | Blsr | Blsi | Blsmsk | Bzhi => self.mask_bits(mnemonic),
+            Blsr | Blsi | Blsmsk | Bzhi => self.mask_bits(mnemonic),
             _ => self.unknown_instruction(),
         }
     }
 
-    fn shifted(&mut self, mnemonic: Mnemonic, width: Width, value: Node, count: Node) -> Node {
-        use Mnemonic::*;
-        let (op, count) = match mnemonic {
-            Shr | Shrx => (Op::Shr, count),
-            Sar | Sarx => (Op::ShrSigned, count),
-            Rol => (Op::Rotl, count),
-            Ror | Rorx => {
-                let negated = self.terms.negate(Width::W8, count);
-                (Op::Rotl, self.terms.keep(negated, u64::from(width.bits() - 1)))
-            }
-            _ => (Op::Shl, count),
-        };
-        self.terms.binary(op, width, value, count)
+    fn rotated_right(&mut self, width: Width, value: Node, count: Node) -> Node {
+        let negated = self.terms.negate(Width::W8, count);
+        let count = self.terms.keep(negated, u64::from(width.bits() - 1));
+        self.terms.binary(Op::Rotl, width, value, count)
     }
 
-    /// No compiler reads the flags after a count that may be zero, or the overflow flag, so they are not modelled.
-    fn shift(&mut self, mnemonic: Mnemonic) -> Step<()> {
-        use Mnemonic::*;
+    fn rotate_right(&mut self) -> Step<()> {
         let (width, value, count) = (self.width(0)?, self.operand(0)?, self.operand(1)?);
         let value = self.resolved(value)?;
-        let result = self.shifted(mnemonic, width, value, count);
+        let result = self.rotated_right(width, value, count);
         self.update(result)?;
-        let (bits, flags) = (width.bits(), self.state.flags);
-        self.state.flags = match (mnemonic, self.terms.as_const(count).map(|count| count as u32 % bits.max(32))) {
-            (_, None) => Flags::default(),
-            (_, Some(0)) => flags,
-            (Rol, _) => flags.with(Flag::Bit(result, 0), Flag::Undefined),
-            (Ror, _) => flags.with(Flag::Bit(result, bits - 1), Flag::Undefined),
-            (_, Some(count)) if count >= bits => Flags::of_result(width, result, Flag::Undefined, Flag::Undefined),
-            (Shr | Sar, Some(count)) => Flags::of_result(width, result, Flag::Bit(value, count - 1), Flag::Undefined),
-            (_, Some(count)) => Flags::of_result(width, result, Flag::Bit(value, bits - count), Flag::Undefined),
-        };
+        let (flags, carry) = (self.state.flags, Flag::Bit(result, width.bits() - 1));
+        self.state.flags = flags.after_shift(width, self.terms.as_const(count), |_| flags.with(carry, Flag::Undefined));
         Ok(())
     }
 
     fn shift_double(&mut self, is_left: bool) -> Step<()> {
         let (width, own, other, count) = (self.width(0)?, self.operand(0)?, self.operand(1)?, self.operand(2)?);
-        let result = if own == other {
-            self.shifted(if is_left { Mnemonic::Rol } else { Mnemonic::Ror }, width, own, count)
+        let result = if own == other && is_left {
+            self.terms.binary(Op::Rotl, width, own, count)
+        } else if own == other {
+            self.rotated_right(width, own, count)
         } else {
             let (towards, back) = if is_left { (Op::Shl, Op::Shr) } else { (Op::Shr, Op::Shl) };
             // In two steps, so that a count of zero brings in nothing.
@@ -144,7 +122,6 @@ impl Machine<'_> {
     fn mask_bits(&mut self, mnemonic: Mnemonic) -> Step<()> {
         let (width, value) = (self.width(0)?, self.operand(1)?);
         let (op, left, right) = match mnemonic {
-            Mnemonic::Andn => (Op::And, self.terms.not(width, value), self.operand(2)?),
             Mnemonic::Blsi => (Op::And, value, self.terms.negate(width, value)),
             Mnemonic::Blsr => (Op::And, value, self.terms.with_constant(Op::Sub, width, value, 1)),
             Mnemonic::Blsmsk => (Op::Xor, value, self.terms.with_constant(Op::Sub, width, value, 1)),
@@ -160,8 +137,7 @@ impl Machine<'_> {
             }
         };
         let result = self.terms.binary(op, width, left, right);
-        let carry = if mnemonic == Mnemonic::Andn { Flag::Constant(false) } else { Flag::Undefined };
-        self.state.flags = Flags::of_result(width, result, carry, Flag::Constant(false)).without_parity();
+        self.state.flags = Flags::of_result(width, result, Flag::Undefined, Flag::Constant(false)).without_parity();
         self.assign_result(result)
     }
 }

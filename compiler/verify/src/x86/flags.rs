@@ -1,5 +1,6 @@
 //! The status flags. Each is a recipe, which becomes a node only if an instruction reads it.
 
+use hdd_machine::x86::Flags as Described;
 use hdd_masking::{Node, Op, Width};
 use iced_x86::ConditionCode;
 
@@ -45,15 +46,49 @@ pub(super) struct Sum {
 }
 
 impl Flags {
+    /// What an instruction of the shared description makes of these.
+    pub(super) fn after(self, described: Described<Node>, terms: &mut Terms) -> Flags {
+        match described {
+            Described::Kept => self,
+            Described::Undefined => Flags::default(),
+            Described::Sum { op, width, left, right, result } => {
+                Flags::of_sum(Sum { op, width, left, right, carry: None, result })
+            }
+            Described::Logic { width, result } => {
+                let flags = Flags::of_result(width, result, Flag::Constant(false), Flag::Constant(false));
+                Flags { compared: Some((width, result, terms.constant(0))), ..flags }
+            }
+            Described::Product { width, left, right } => {
+                let truncated = Flag::Truncated(Op::MulHighSigned, width, left, right);
+                Flags::only(truncated, truncated, Flag::Undefined)
+            }
+            Described::Shift { op, width, value, count, result } => {
+                self.after_shift(width, terms.as_const(count), |count| {
+                    let carry = match op {
+                        Op::Rotl => return self.with(Flag::Bit(result, 0), Flag::Undefined),
+                        _ if count >= width.bits() => Flag::Undefined,
+                        Op::Shl => Flag::Bit(value, width.bits() - count),
+                        _ => Flag::Bit(value, count - 1),
+                    };
+                    Flags::of_result(width, result, carry, Flag::Undefined)
+                })
+            }
+        }
+    }
+
+    /// No compiler reads the flags after a count that may be zero, or the overflow flag, so they are not modelled.
+    pub(super) fn after_shift(self, width: Width, count: Option<u64>, shifted: impl FnOnce(u32) -> Flags) -> Flags {
+        match count.map(|count| count as u32 % width.bits().max(32)) {
+            None => Flags::default(),
+            Some(0) => self,
+            Some(count) => shifted(count),
+        }
+    }
+
     /// The zero, sign and parity flags of a result.
     pub(super) fn of_result(width: Width, result: Node, carry: Flag, overflow: Flag) -> Flags {
         let (zero, sign, parity) = (Flag::IsZero(result), Flag::Bit(result, width.bits() - 1), Flag::Parity(result));
         Flags { carry, overflow, zero, sign, parity, compared: None }
-    }
-
-    pub(super) fn of_logic(width: Width, result: Node, terms: &mut Terms) -> Flags {
-        let flags = Flags::of_result(width, result, Flag::Constant(false), Flag::Constant(false));
-        Flags { compared: Some((width, result, terms.constant(0))), ..flags }
     }
 
     pub(super) fn of_sum(sum: Sum) -> Flags {
@@ -75,7 +110,7 @@ impl Flags {
     }
 
     pub(super) fn without_parity(self) -> Flags {
-        Flags { parity: Flag::Undefined, ..self }
+        Flags { parity: Flag::Undefined, compared: None, ..self }
     }
 
     pub fn merge(&self, otherwise: &Flags, condition: Node, terms: &mut Terms) -> Flags {

@@ -1,7 +1,7 @@
-//! Moves and arithmetic in the general registers.
+//! The moves and the arithmetic in general registers that only other compilers emit.
 
 use hdd_masking::{Node, Op, Width};
-use iced_x86::{ConditionCode, Mnemonic, OpKind, Register};
+use iced_x86::{ConditionCode, Mnemonic, Register};
 
 use super::flags::{Flag, Flags, Sum};
 use crate::Kind;
@@ -22,20 +22,6 @@ impl Machine<'_> {
         use Mnemonic::*;
         let mnemonic = self.current.mnemonic();
         match mnemonic {
-            Mov | Movzx | Movnti => {
-                let value = self.operand(1)?;
-                self.assign(value)
-            }
-            Movsx | Movsxd => {
-                let value = self.operand(1)?;
-                let extended = self.terms.sign_extend(value, self.width(1)?, self.width(0)?);
-                self.assign(extended)
-            }
-            Lea => {
-                let address = self.effective_address(self.width(0)?)?;
-                let address = self.computed(address);
-                self.assign(address)
-            }
             Xchg => {
                 // An operand in memory comes first, and is written before its address can change.
                 let (first, second) = (self.operand(0)?, self.operand(1)?);
@@ -45,28 +31,9 @@ impl Machine<'_> {
             Cbw => self.widen(Width::W8, Width::W16),
             Cwde => self.widen(Width::W16, Width::W32),
             Cdqe => self.widen(Width::W32, Width::W64),
-            Cwd => self.fill_with_sign(Width::W16),
-            Cdq => self.fill_with_sign(Width::W32),
-            Cqo => self.fill_with_sign(Width::W64),
-            Add | Adc | Sub | Sbb | Cmp | Inc | Dec | Neg => self.add_or_subtract(mnemonic),
-            And | Test => self.logic(Op::And),
-            Or => self.logic(Op::Or),
-            Xor => self.logic(Op::Xor),
-            Not => {
-                let value = self.operand(0)?;
-                let inverted = self.terms.not(self.width(0)?, value);
-                self.update(inverted)
-            }
+            Adc | Sbb | Inc | Dec => self.add_or_subtract(mnemonic),
             Mul => self.multiply_wide(Op::MulHigh),
-            Imul if self.current.op_count() == 1 => self.multiply_wide(Op::MulHighSigned),
-            Imul => {
-                let (width, last) = (self.width(0)?, self.current.op_count() - 1);
-                let (left, right) = (self.operand(last - 1)?, self.operand(last)?);
-                let truncated = Flag::Truncated(Op::MulHighSigned, width, left, right);
-                self.state.flags = Flags::only(truncated, truncated, Flag::Undefined);
-                let product = self.terms.binary(Op::Mul, width, left, right);
-                if last == 1 { self.update(product) } else { self.assign_result(product) }
-            }
+            Imul => self.multiply_wide(Op::MulHighSigned),
             Mulx => {
                 let width = self.width(0)?;
                 let (left, right) = (self.register(halves(width)[1])?, self.operand(2)?);
@@ -96,47 +63,17 @@ impl Machine<'_> {
         self.set_register(halves(to)[0], extended, Kind::Update)
     }
 
-    fn fill_with_sign(&mut self, width: Width) -> Step<()> {
-        let value = self.register(halves(width)[0])?;
-        let sign = self.sign_fill(width, value);
-        self.set_register(halves(width)[1], sign, Kind::Overwrite)
-    }
-
-    fn sign_fill(&mut self, width: Width, value: Node) -> Node {
-        self.terms.with_constant(Op::ShrSigned, width, value, u64::from(width.bits() - 1))
-    }
-
     fn add_or_subtract(&mut self, mnemonic: Mnemonic) -> Step<()> {
         use Mnemonic::*;
-        let (width, first) = (self.width(0)?, self.operand(0)?);
-        let (left, right) = match mnemonic {
-            Neg => (self.terms.constant(0), first),
-            Inc | Dec => (first, self.terms.constant(1)),
-            _ => (first, self.operand(1)?),
-        };
-        let op = if matches!(mnemonic, Add | Adc | Inc) { Op::Add } else { Op::Sub };
-        let carry = matches!(mnemonic, Adc | Sbb).then(|| self.condition(ConditionCode::b)).transpose()?;
+        let (width, left, has_carry) = (self.width(0)?, self.operand(0)?, matches!(mnemonic, Adc | Sbb));
+        let right = if has_carry { self.operand(1)? } else { self.terms.constant(1) };
+        let op = if matches!(mnemonic, Adc | Inc) { Op::Add } else { Op::Sub };
+        let carry = has_carry.then(|| self.condition(ConditionCode::b)).transpose()?;
         let result = self.terms.binary(op, width, left, right);
         let result = carry.map_or(result, |carry| self.terms.binary(op, width, result, carry));
-        if mnemonic != Cmp {
-            self.update(result)?;
-        }
+        self.update(result)?;
         let flags = Flags::of_sum(Sum { op, width, left, right, carry, result });
-        self.state.flags =
-            if matches!(mnemonic, Inc | Dec) { flags.with(self.state.flags.carry, flags.overflow) } else { flags };
-        Ok(())
-    }
-
-    fn logic(&mut self, op: Op) -> Step<()> {
-        let (width, left, right) = (self.width(0)?, self.operand(0)?, self.operand(1)?);
-        let is_rounding = op == Op::And && self.terms.as_const(right).is_some();
-        let left = if is_rounding { self.resolved(left)? } else { left };
-        let result = self.terms.binary(op, width, left, right);
-        if self.current.mnemonic() != Mnemonic::Test {
-            let is_clear = left == right && op == Op::Xor && self.current.op0_kind() == OpKind::Register;
-            if is_clear { self.assign(result)? } else { self.update(result)? }
-        }
-        self.state.flags = Flags::of_logic(width, result, &mut self.terms);
+        self.state.flags = if has_carry { flags } else { flags.with(self.state.flags.carry, flags.overflow) };
         Ok(())
     }
 
@@ -158,14 +95,26 @@ impl Machine<'_> {
         self.set_halves(width, results)
     }
 
-    /// A run in which the division traps is not defined.
+    /// Whether the high half of the dividend only extends the low one.
+    pub(super) fn is_dividend_narrow(&mut self, is_signed: bool) -> Step<bool> {
+        let width = self.width(0)?;
+        let (low, high) = (self.register(halves(width)[0])?, self.register(halves(width)[1])?);
+        let sign_bit = u64::from(width.bits() - 1);
+        let extension = if is_signed {
+            self.terms.with_constant(Op::ShrSigned, width, low, sign_bit)
+        } else {
+            self.terms.constant(0)
+        };
+        Ok(high == extension)
+    }
+
+    /// Of bytes, or of a dividend that fills two registers. A run in which the division traps is not defined.
     fn divide(&mut self, ops: [Op; 2]) -> Step<()> {
         let (width, is_signed) = (self.width(0)?, ops[0] == Op::DivSigned);
         let (low, high, divisor) =
             (self.register(halves(width)[0])?, self.register(halves(width)[1])?, self.operand(0)?);
-        let extension = if is_signed { self.sign_fill(width, low) } else { self.terms.constant(0) };
         let results = match Width::from_bytes(2 * width.bytes()) {
-            _ if high == extension => ops.map(|op| self.terms.binary(op, width, low, divisor)),
+            _ if self.is_dividend_narrow(is_signed)? => ops.map(|op| self.terms.binary(op, width, low, divisor)),
             Some(double) => {
                 let dividend = self.terms.pack(&[low, high], width);
                 let divisor = if is_signed { self.terms.sign_extend(divisor, width, double) } else { divisor };

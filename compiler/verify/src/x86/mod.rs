@@ -5,11 +5,12 @@ mod elements;
 mod flags;
 mod integer;
 mod operands;
+mod processor;
 #[cfg(test)]
 mod tests;
 mod vector;
 
-use hdd_masking::{Node, Width};
+use hdd_machine::x86::{CALLEE_SAVED, NAMES, Operation, RBP, RCX, RDI, RSP};
 use hdd_syntax::Fault;
 use iced_x86::{ConditionCode, EncodingKind, Mnemonic, OpKind, Register};
 
@@ -22,28 +23,25 @@ use crate::memory::{IMAGE, STACK};
 /// The general registers by their encoding, then the low and the high half of each vector register.
 pub const LANES: usize = 48;
 pub const FIRST_VECTOR: usize = 16;
-pub const RAX: usize = 0;
-pub const RCX: usize = 1;
-pub const RDX: usize = 2;
-pub const RSP: usize = 4;
-const RBP: usize = 5;
-const RSI: usize = 6;
-const RDI: usize = 7;
-pub const ARGUMENTS: [usize; 6] = [RDI, RSI, RDX, RCX, 8, 9];
-pub const CALLEE_SAVED: [usize; 6] = [3, RBP, 12, 13, 14, 15];
 const DEEPEST_CALL: usize = 1 << 14;
 
 pub fn lane_name(lane: usize) -> String {
-    match (["rax", "rcx", "rdx", "rbx", "rsp", "rbp", "rsi", "rdi"].get(lane), lane.checked_sub(FIRST_VECTOR)) {
-        (Some(name), _) => format!("%{name}"),
-        (_, None) => format!("%r{lane}"),
-        (_, Some(half)) => format!("%xmm{}.{}", half / 2, ["low", "high"][half % 2]),
+    match lane.checked_sub(FIRST_VECTOR) {
+        None => format!("%{}", NAMES[lane]),
+        Some(half) => format!("%xmm{}.{}", half / 2, ["low", "high"][half % 2]),
     }
+}
+
+pub fn is_callee_saved(lane: usize) -> bool {
+    CALLEE_SAVED.map(usize::from).contains(&lane)
 }
 
 impl Machine<'_> {
     pub fn execute(&mut self) -> Step<Flow> {
         use Mnemonic::*;
+        if let Some(operation) = self.operation()? {
+            return self.execute_operation(operation).map(|()| Flow::Continue);
+        }
         let instruction = self.current;
         let is_word = instruction.stack_pointer_increment().abs() == 8;
         match instruction.mnemonic() {
@@ -63,14 +61,6 @@ impl Machine<'_> {
             }
             Call if is_word => self.call()?,
             Ret if is_word => return self.return_to_caller(),
-            Push if is_word => {
-                let value = self.operand(0)?;
-                self.push(value)?;
-            }
-            Pop if is_word && instruction.op0_kind() == OpKind::Register => {
-                let value = self.pop()?;
-                self.assign(value)?;
-            }
             Leave if instruction.code() == iced_x86::Code::Leaveq => {
                 let frame = self.lane(RBP);
                 self.set_lane(RSP, frame, Kind::Overwrite);
@@ -85,7 +75,7 @@ impl Machine<'_> {
                 self.execute_vector()?;
             }
             _ if instruction.condition_code() != ConditionCode::None && !instruction.is_loopcc() => {
-                self.execute_conditional()?;
+                self.move_if()?;
             }
             _ => self.execute_integer()?,
         }
@@ -148,25 +138,10 @@ impl Machine<'_> {
         writer.mnemonic() == Mnemonic::Push && (is_inherited || is_frame)
     }
 
-    pub fn push(&mut self, value: Node) -> Step<()> {
-        let top = self.lane(RSP);
-        let top = self.terms.offset(top, -8);
-        self.store(top, Width::W64, value, Kind::Overwrite)?;
-        self.set_lane(RSP, top, Kind::Update);
-        Ok(())
-    }
-
-    pub fn pop(&mut self) -> Step<Node> {
-        let top = self.lane(RSP);
-        let value = self.load(top, Width::W64)?;
-        self.advance(RSP, 8);
-        Ok(value)
-    }
-
-    fn advance(&mut self, lane: usize, bytes: i64) {
-        let old = self.lane(lane);
+    fn advance(&mut self, register: u8, bytes: i64) {
+        let old = self.lane(register);
         let new = self.terms.offset(old, bytes);
-        self.set_lane(lane, new, Kind::Update);
+        self.set_lane(register, new, Kind::Update);
     }
 
     /// `movs` and `stos`. The direction flag is clear, as the ABI has it: `std` is not known.
@@ -182,12 +157,12 @@ impl Machine<'_> {
         let count = if instruction.has_rep_prefix() { self.pin(counter, "the count of this `rep`")? } else { 1 };
         self.charge(count)?;
         for _ in 0..count {
-            let (from, to) = (self.lane(RSI), self.lane(RDI));
-            let value = if is_copy { self.load(from, width)? } else { self.operand(1)? };
-            self.store(to, width, value, Kind::Overwrite)?;
-            self.advance(RDI, width.bytes() as i64);
             if is_copy {
-                self.advance(RSI, width.bytes() as i64);
+                self.execute_operation(Operation::CopyString(width))?;
+            } else {
+                let (to, value) = (self.lane(RDI), self.operand(1)?);
+                self.store(to, width, value, Kind::Overwrite)?;
+                self.advance(RDI, width.bytes() as i64);
             }
             if instruction.has_rep_prefix() {
                 self.advance(RCX, -1);
@@ -196,14 +171,9 @@ impl Machine<'_> {
         Ok(())
     }
 
-    /// `setcc` and `cmovcc`.
-    fn execute_conditional(&mut self) -> Step<()> {
-        let condition = self.condition(self.current.condition_code())?;
-        let known = self.terms.graph.is_public(condition).then(|| self.only_value(condition)).flatten();
-        let condition = known.map_or(condition, |value| self.terms.constant(value));
-        if self.current.op_count() == 1 {
-            return self.assign_result(condition);
-        }
+    /// `cmovcc`.
+    fn move_if(&mut self) -> Step<()> {
+        let condition = self.condition_on_path(self.current.condition_code())?;
         let (old, new) = (self.operand(0)?, self.operand(1)?);
         let chosen = self.terms.select(condition, new, old);
         self.update(chosen)

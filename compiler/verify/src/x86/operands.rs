@@ -1,22 +1,25 @@
 //! Reading and writing registers and operands.
 
+use hdd_machine::Observer;
+use hdd_machine::x86::RSP;
 use hdd_masking::{Node, Op, Width};
 use iced_x86::{Mnemonic, OpKind, Register};
 
-use super::{CALLEE_SAVED, RSP};
+use super::is_callee_saved;
 use crate::Kind;
 use crate::machine::{Held, Machine, Step};
-use crate::probes::Storage;
+use crate::probes::{Site, Storage};
 
 /// Where the stack protector's word lies, from `%fs`.
 const CANARY: u64 = 0x28;
 
 impl Machine<'_> {
-    pub fn lane(&mut self, lane: usize) -> Node {
-        self.on_path(self.state.lanes[lane].node)
+    pub fn lane(&mut self, lane: impl Into<usize>) -> Node {
+        self.on_path(self.state.lanes[lane.into()].node)
     }
 
-    pub fn set_lane(&mut self, lane: usize, new: Node, kind: Kind) {
+    pub fn set_lane(&mut self, lane: impl Into<usize>, new: Node, kind: Kind) {
+        let lane = lane.into();
         self.probe_against_caller(lane, (0, 8), new);
         let old = self.lane(lane);
         self.change_lane(lane, new, [old, new], kind);
@@ -25,13 +28,10 @@ impl Machine<'_> {
     /// `part` is the old and the new value of the bits that are written.
     fn change_lane(&mut self, lane: usize, new: Node, part: [Node; 2], kind: Kind) {
         let (old, writer) = (self.lane(lane), self.state.lanes[lane].writer);
-        // A secret that the caller passed in a register is the caller's doing, until it is moved. To clear
-        // the unspecified half above it does not move it.
+        // A secret that the caller passed in a register is the caller's doing, until it is moved.
         if old != new || writer.is_some() {
-            if writer.is_some() || self.terms.slice(old, 0, 4) != new {
-                self.probe(Kind::Value, Storage::Lane(lane), Some(Held { node: old, writer }), new);
-            }
-            self.probe(kind, Storage::Lane(lane), Some(Held { node: part[0], writer }), part[1]);
+            let site = Site { storage: Storage::Lane(lane), kind, part: Some(part) };
+            self.observe_register_write(site, Held { node: old, writer }, self.held(new));
         }
         if old != new {
             self.state.lanes[lane] = self.held(new);
@@ -40,7 +40,7 @@ impl Machine<'_> {
 
     pub(super) fn register(&mut self, register: Register) -> Step<Node> {
         let (lane, first) = self.lane_of(register)?;
-        let is_saved = self.current.mnemonic() == Mnemonic::Push && CALLEE_SAVED.contains(&lane);
+        let is_saved = self.current.mnemonic() == Mnemonic::Push && is_callee_saved(lane);
         let word = if is_saved { self.lane(lane) } else { self.lane_or_argument(lane) };
         Ok(self.terms.slice(word, first, register.size() as u64))
     }
@@ -50,7 +50,7 @@ impl Machine<'_> {
         let ((lane, first), length) = (self.lane_of(register)?, register.size() as u64);
         let value = self.terms.slice(value, 0, length);
         if length >= 4 {
-            let value = if lane == RSP { self.fixed_address(value)? } else { value };
+            let value = if lane == usize::from(RSP) { self.fixed_address(value)? } else { value };
             self.set_lane(lane, value, kind);
             return Ok(());
         }
@@ -125,23 +125,23 @@ impl Machine<'_> {
 
     /// Writes a result to the first operand, which the instruction does not read.
     pub(super) fn assign_result(&mut self, value: Node) -> Step<()> {
-        self.write_result(value, Kind::Overwrite)
+        self.write_result(0, value, Kind::Overwrite)
     }
 
     /// Writes a result over the first operand, which the instruction has read.
     pub(super) fn update(&mut self, value: Node) -> Step<()> {
-        self.write_result(value, Kind::Update)
+        self.write_result(0, value, Kind::Update)
     }
 
     /// A result that goes straight to memory is in no register, but it is a value all the same.
-    fn write_result(&mut self, value: Node, kind: Kind) -> Step<()> {
+    pub(super) fn write_result(&mut self, index: u32, value: Node, kind: Kind) -> Step<()> {
         let value = self.computed(value);
-        if self.current.op0_kind() == OpKind::Memory {
-            let (address, width) = (self.address()?, self.width(0)?);
+        if self.current.op_kind(index) == OpKind::Memory {
+            let (address, width) = (self.address()?, self.width(index)?);
             let (place, stored) = (self.place(address)?, self.terms.keep(value, width.mask()));
             self.probe(Kind::Value, place.storage(), None, stored);
         }
-        self.set_operand(0, value, kind)
+        self.set_operand(index, value, kind)
     }
 
     pub(super) fn set_operand(&mut self, index: u32, value: Node, kind: Kind) -> Step<()> {

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use hdd_ir::cfg::{Callee, Definition, Function, Inst, Linkage, Operand};
-use hdd_ir::trace::{SymbolUse, UnitId};
+use hdd_ir::trace::{self, Effects, SymbolUse, UnitId};
 use hdd_syntax::Symbol;
-use hdd_verify::is_self_contained;
 use rustc_hash::FxHashSet;
 
 use crate::db::Db;
-use crate::pipeline::front::{UnitKey, linkage, lower, references};
+use crate::pipeline::front::{UnitKey, linkage, lower};
 use crate::pipeline::tracing::resolve;
 
 #[derive(Clone, Copy)]
@@ -17,6 +16,12 @@ pub(super) struct Program<'db> {
     pub db: &'db dyn Db,
     /// As a trace numbers them.
     pub units: &'db [UnitKey<'db>],
+}
+
+impl trace::Program for Program<'_> {
+    fn resolve(&self, from: UnitId, name: Symbol) -> Option<(UnitId, Definition)> {
+        self.definition(from, name)
+    }
 }
 
 impl Program<'_> {
@@ -56,42 +61,15 @@ impl Program<'_> {
 
     /// The variables that a function and its callees name. `None` if they may write others.
     pub fn variables_of(self, function: Symbol) -> Option<Vec<Symbol>> {
-        let Some(unit) = (0..self.units.len() as u32).map(UnitId).find(|&unit| self.function(unit, function).is_some())
-        else {
-            return is_self_contained(function.as_str()).then(Vec::new);
-        };
-        let (mut variables, mut pending, mut seen) = (Vec::new(), vec![(unit, function)], FxHashSet::default());
-        while let Some((from, name)) = pending.pop() {
-            match self.definition(from, name) {
-                None => variables.push(name),
-                Some((unit, _)) if !seen.insert((unit, name)) => {}
-                Some((unit, Definition::Data(data))) => {
-                    let is_local = data.linkage == Linkage::Local;
-                    variables.push(SymbolUse { unit: Some(unit), name, is_local }.link_name());
-                }
-                Some((unit, ref definition @ Definition::Function(ref function))) => {
-                    if function.linkage == Linkage::Weak
-                        || function.body.iter().any(|it| self.reaches_further(unit, it))
-                    {
-                        return None;
-                    }
-                    pending.extend(references(definition).into_iter().map(|name| (unit, name)));
-                }
+        let unit = (0..self.units.len() as u32).map(UnitId).find(|&unit| self.function(unit, function).is_some());
+        let effects = Effects::of(&self, unit.unwrap_or(UnitId(0)), function);
+        let link_name = |&(from, name, _): &(UnitId, Symbol, bool)| match self.definition(from, name) {
+            Some((unit, definition)) => {
+                SymbolUse { unit: Some(unit), name, is_local: linkage(&definition) == Linkage::Local }.link_name()
             }
-        }
-        Some(variables)
-    }
-
-    /// Whether an instruction may lead to memory that its function does not name.
-    fn reaches_further(self, unit: UnitId, instruction: &Inst) -> bool {
-        match instruction {
-            Inst::Call(call) => match call.callee {
-                Callee::Direct(name) => self.function(unit, name).is_none() && !is_self_contained(name.as_str()),
-                Callee::Indirect(_) => true,
-            },
-            Inst::Load { access, .. } => access.is_pointer,
-            _ => matches!(instruction, Inst::Invalid(_)),
-        }
+            None => name,
+        };
+        (!effects.is_open).then(|| effects.globals.iter().map(link_name).collect())
     }
 
     /// How many calls of an entry stand in a function of the first unit and in its helpers, other entries aside.

@@ -10,10 +10,12 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use hdd_ir::cfg::{Data, Signature};
+use hdd_machine::Model;
+use hdd_machine::x86::RSP;
 use hdd_masking::{Class, Node, Width};
 use hdd_syntax::Symbol;
 
-use super::{FIRST_VECTOR, LANES, RSP, lane_name};
+use super::{FIRST_VECTOR, LANES, lane_name};
 use crate::machine::Machine;
 use crate::{Image, Line, Opaque, Source, Task};
 
@@ -69,8 +71,7 @@ fn compare(image: &Image, address: u64, inputs: &[Lanes], outputs: &[Lanes], rng
         signature: &Signature { parameters: Vec::new(), result: None, is_variadic: false },
         contract: &Default::default(),
         starts_program: false,
-        watches_memory: true,
-        watches_bus: true,
+        model: Model::Bus,
         source_values: 0,
         prover: Default::default(),
         source: &NoSource,
@@ -91,7 +92,7 @@ fn compare(image: &Image, address: u64, inputs: &[Lanes], outputs: &[Lanes], rng
             let value = graph.evaluate(node, |operand| values[operand.index()]).or_else(given);
             values.push(value.unwrap_or_else(|| rng.u64(..) >> 20 << 12 & graph.bound(node).bits));
         }
-        for lane in (0..LANES).filter(|&lane| lane != RSP) {
+        for lane in (0..LANES).filter(|&lane| lane != usize::from(RSP)) {
             let (value, real) = (values[machine.state.lanes[lane].node.index()], output[lane]);
             if value != real {
                 return Err(format!("{} is {value:#x} and not {real:#x}, from {input:x?}", lane_name(lane)));
@@ -160,7 +161,8 @@ fn functions(prefix: &str, sequences: &[String]) -> String {
 
 /// `run(lanes, sequence)` loads every register, calls the sequence, and stores every register.
 fn trampoline() -> String {
-    let general = (0..FIRST_VECTOR).filter(|&lane| lane != RSP).map(|lane| ("mov", lane_name(lane), 8 * lane));
+    let general =
+        (0..FIRST_VECTOR).filter(|&lane| lane != usize::from(RSP)).map(|lane| ("mov", lane_name(lane), 8 * lane));
     let vectors = (0..16).map(|number| ("movups", format!("%xmm{number}"), 8 * FIRST_VECTOR + 16 * number));
     let (mut loads, mut stores) = (String::new(), String::new());
     for (mnemonic, register, offset) in general.chain(vectors).filter(|(_, register, _)| register != "%rax") {
