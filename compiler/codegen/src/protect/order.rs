@@ -20,7 +20,15 @@ pub fn order_loads(mut function: Function, oracle: &mut Oracle<'_>) -> Function 
     let content = |reg: Reg| function.value(reg).content;
     for (at, inst) in insts.iter().enumerate().filter(|(_, inst)| !inst.is_movable) {
         let mut accessed = Vec::new();
-        inst.for_each_use(|reg| accessed.extend(pending[reg.index()].take().map(|_| content(reg))));
+        inst.for_each_use(|reg| {
+            let Some(load) = pending[reg.index()].take() else { return };
+            // Its address may be an input of the region, which is loaded first.
+            insts[load].for_each_use(|part| {
+                accessed.extend(pending[part.index()].take().map(|_| content(part)));
+                is_ready[part.index()] = true;
+            });
+            accessed.push(content(reg));
+        });
         accessed.extend(
             inst.memory().map(|_| inst.operands.iter().find_map(|it| it.reg()).map_or(Content::Public, content)),
         );
