@@ -266,12 +266,19 @@ impl Terms {
     /// A difference is a sum, constants are added up, and narrow arithmetic may be done at the top of 32 bits.
     fn rewritten(&mut self, op: Op, width: Width, left: Term, right: Term) -> Option<Term> {
         let raised = |term| self.raised(term).filter(|_| width == Width::W32);
+        let lowered = |constant: u64, narrow: Width| {
+            let by = 32 - narrow.bits();
+            (width == Width::W32 && constant.trailing_zeros() >= by).then_some(constant >> by)
+        };
         let (narrow, result) = match (op, raised(left), raised(right), self.as_const(right)) {
             (Op::Sub, ..) if left != Terms::ZERO => {
                 let negated = self.binary(op, width, Terms::ZERO, right);
                 return Some(self.binary(Op::Add, width, left, negated));
             }
             (Op::Add, .., Some(0)) => return Some(self.low(left, width)),
+            (Op::Add, Some((inner, narrow)), _, Some(constant)) if let Some(addend) = lowered(constant, narrow) => {
+                (narrow, self.with_constant(op, narrow, inner, addend))
+            }
             (Op::Add, .., Some(second)) => {
                 let (base, first) = self.operand_and_constant(left, op, width)?;
                 return Some(self.with_constant(op, width, base, first.wrapping_add(second)));
@@ -285,6 +292,9 @@ impl Terms {
             }
             (Op::Mul, Some((inner, narrow @ Width::W8)), ..) => (narrow, self.binary(op, narrow, inner, right)),
             (Op::Mul, _, Some((inner, narrow @ Width::W8)), _) => (narrow, self.binary(op, narrow, left, inner)),
+            (Op::Mul, .., Some(constant)) if let Some(factor) = lowered(constant, Width::W8) => {
+                (Width::W8, self.with_constant(op, Width::W8, left, factor))
+            }
             _ => return None,
         };
         Some(self.with_constant(Op::Shl, Width::W32, result, u64::from(32 - narrow.bits())))
