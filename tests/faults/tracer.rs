@@ -77,3 +77,10 @@ fn an_overrun_is_not_blamed_on_the_contract() {
 fn an_uncovered_bit_field_is_named() {
     project().hdd(&["check", "uncovered_bit_fields.c"]).exits(2).says("`a->key` is read").says("`b->flag` is read");
 }
+
+#[test]
+fn a_global_loop_counter_is_guarded() {
+    let project = project();
+    assert_eq!(agrees_with_gcc(&project, &["global_counter_main.c"], &["global_counter.c"]), "6 10 10\n");
+    project.run(project.path("program"), &["meddle"]).exits(-1);
+}

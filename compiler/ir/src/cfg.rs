@@ -66,6 +66,8 @@ pub enum Shape {
     Pointer {
         is_restrict: bool,
         to_const: bool,
+        /// Of an argument that is written `&s.member` or `s.array`: the size of that member.
+        member_bytes: Option<u32>,
     },
     /// A struct or union. Its first `registers` words travel in registers, and the rest of it is padding. `None`
     /// if it always travels in memory.

@@ -188,6 +188,8 @@ pub enum Attribute {
     },
     NoReturn,
     ReturnsTwice,
+    /// `pure` or `const`.
+    Pure,
     Weak,
     Visibility(Visibility),
     Section(Symbol),

@@ -57,6 +57,11 @@ impl<'c> Inputs<'c> {
         self.new_cell(graph, object, cover)
     }
 
+    /// The scalars that have been asked for, and the other shares of their secrets.
+    pub(crate) fn cells(&self) -> impl Iterator<Item = (&Object, &InputCell)> {
+        self.cells.iter().map(|((object, _), cell)| (object, cell))
+    }
+
     pub fn into_names(self) -> InputNames {
         self.names
     }

@@ -50,6 +50,8 @@ pub(crate) struct Member {
     pub offset: u64,
     /// Where a bit-field starts in its first byte.
     pub first_bit: u32,
+    /// Of a bit-field.
+    pub bit_count: Option<u32>,
     pub size: Option<u64>,
 }
 
@@ -175,6 +177,23 @@ impl Layouts {
         // Unnamed bit-fields may come before the first member.
         let is_inside = cursor.level == cursor.path.len() && self.holds(id, cursor);
         if is_inside && matches!(self[id], Layout::Record { .. }) { Byte::Padding } else { Byte::Integer }
+    }
+
+    pub fn is_padding_bit(&self, mut id: LayoutId, mut cursor: Cursor<'_>) -> bool {
+        if self.byte(id, cursor) == Byte::Padding {
+            return true;
+        }
+        while let Some((step, inner)) = self.step_towards(id, &cursor) {
+            let is_ambiguous = matches!(self[id], Layout::Record { is_ambiguous: true, .. });
+            if is_ambiguous && cursor.level == cursor.path.len() || cursor.take(step).is_none() {
+                return false;
+            }
+            if let Step::Member(Member { first_bit, bit_count: Some(count), .. }) = step {
+                return cursor.rest * i64::from(u8::BITS) + i64::from(cursor.bit) >= i64::from(first_bit + count);
+            }
+            id = inner;
+        }
+        matches!(self[id], Layout::Record { .. })
     }
 
     /// Some byte of an integer in, or reachable from, what lies at an address.

@@ -28,6 +28,8 @@ pub struct Contract {
     /// `fix` of anything but an integer parameter, and the sources behind function pointers.
     pub pins: Vec<Pin>,
     pub allowed_calls: Vec<AllowedCall>,
+    /// The `static` variables of the entry's unit that foreign code can write by calling back into it.
+    pub(crate) exposed_statics: Vec<Symbol>,
     pub(crate) layouts: Layouts,
     /// Every parameter and global, covered or not.
     pub(crate) roots: FxHashMap<Root, (Symbol, LayoutId)>,
@@ -155,6 +157,12 @@ impl Contract {
     pub fn byte_at(&self, object: &Object, offset: i64) -> Byte {
         let root = self.roots.get(&object.root);
         root.map_or(Byte::Integer, |&(_, layout)| self.layouts.byte(layout, Cursor::new(object, offset)))
+    }
+
+    /// Whether a bit lies beside the bit-fields of its byte, or in padding.
+    pub(crate) fn is_padding_bit(&self, object: &Object, offset: i64, bit: u32) -> bool {
+        let root = self.roots.get(&object.root);
+        root.is_some_and(|&(_, layout)| self.layouts.is_padding_bit(layout, Cursor::at_bit(object, offset, bit)))
     }
 
     /// A rule that only repeats another is dropped: a header may say what the definition says.

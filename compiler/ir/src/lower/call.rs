@@ -1,7 +1,7 @@
 //! Calls, and how types are passed.
 
 use hdd_masking::Width;
-use hdd_syntax::ast::{Expr, ExprKind};
+use hdd_syntax::ast::{Expr, ExprKind, UnaryOp};
 use hdd_syntax::{Span, Symbol};
 
 use super::arithmetic::Value;
@@ -98,7 +98,11 @@ impl Lowerer<'_> {
             let value = self.value(argument, declared.map_or(Width::W64, Type::demand))?;
             let ty = declared.unwrap_or(value.ty.promoted());
             call.arguments.push(self.convert_whole(value, ty, argument.span)?.operand);
-            call.signature.parameters.push(self.shape(ty, argument.span)?);
+            let mut shape = self.shape(ty, argument.span)?;
+            if let Shape::Pointer { member_bytes, .. } = &mut shape {
+                *member_bytes = self.size_of_addressed_member(argument);
+            }
+            call.signature.parameters.push(shape);
         }
         match result {
             Some(Shape::Aggregate { .. }) => {
@@ -113,6 +117,17 @@ impl Lowerer<'_> {
         Ok(operand.map_or(Value::VOID, |operand| Value::whole(operand, function.result)))
     }
 
+    fn size_of_addressed_member(&mut self, argument: &Expr) -> Option<u32> {
+        let (member, is_addressed) = match &argument.kind {
+            ExprKind::Unary(UnaryOp::AddressOf, operand) => (&**operand, true),
+            _ => (argument, false),
+        };
+        (matches!(member.kind, ExprKind::Member(..)) && is_plain_path(member)).then_some(())?;
+        let ty = self.unevaluated(|it| it.place(member)).ok()?.ty;
+        (is_addressed || matches!(self.types.kind(ty), Kind::Array(..))).then_some(())?;
+        self.closed_size(ty)?.try_into().ok()
+    }
+
     pub(super) fn result_shape(&self, ty: Type, at: Span) -> Lowered<Option<Shape>> {
         (!ty.is(Type::VOID)).then(|| self.shape(ty, at)).transpose()
     }
@@ -121,9 +136,11 @@ impl Lowerer<'_> {
         self.types.check_is_supported(ty, at)?;
         match (self.types.kind(ty), self.types.record(ty)) {
             (Kind::Integer(integer), _) => Ok(Shape::Integer { width: ty.width(), is_signed: integer.signed }),
-            (Kind::Pointer(target), _) => {
-                Ok(Shape::Pointer { is_restrict: ty.qualifiers.is_restrict, to_const: target.qualifiers.is_const })
-            }
+            (Kind::Pointer(target), _) => Ok(Shape::Pointer {
+                is_restrict: ty.qualifiers.is_restrict,
+                to_const: target.qualifiers.is_const,
+                member_bytes: None,
+            }),
             (Kind::Opaque(what, _), _) => Err(unsupported(at, what)),
             (_, Some(record)) => match record.opaque {
                 Some(what) if record.size <= 16 => Err(unsupported(at, what)),
@@ -140,6 +157,16 @@ impl Lowerer<'_> {
             },
             _ => Err(type_error(at, format!("{} cannot be passed or returned", self.types.noun(ty)))),
         }
+    }
+}
+
+/// Whether it is only names, members and subscripts, so that lowering it twice declares nothing and costs little.
+fn is_plain_path(expr: &Expr) -> bool {
+    match &expr.kind {
+        ExprKind::Name(_) | ExprKind::Integer(..) => true,
+        ExprKind::Member(inner, _) | ExprKind::Unary(UnaryOp::Dereference, inner) => is_plain_path(inner),
+        ExprKind::Index(operands) => operands.iter().all(is_plain_path),
+        _ => false,
     }
 }
 

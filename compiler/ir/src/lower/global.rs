@@ -33,6 +33,8 @@ pub(super) struct Global<'u> {
     pub is_tentative: bool,
     pub never_returns: bool,
     pub returns_twice: bool,
+    /// Declared `pure` or `const`.
+    pub is_pure: bool,
     pub definition: Option<&'u FunctionDefinition>,
     /// Each declaration of a function at file scope, with the clauses above it.
     pub prototypes: Vec<(&'u Declarator, &'u [Clause])>,
@@ -152,6 +154,7 @@ impl<'u> Lowerer<'u> {
         for attribute in attributes(specifiers, declarator) {
             match attribute {
                 Attribute::NoReturn => self.globals[index].never_returns = true,
+                Attribute::Pure => self.globals[index].is_pure = true,
                 Attribute::ReturnsTwice => self.globals[index].returns_twice = true,
                 Attribute::Constructor { is_destructor, priority } => {
                     self.note_constructor(index, *is_destructor, priority.as_ref())?
@@ -179,6 +182,7 @@ impl<'u> Lowerer<'u> {
             is_implicit: false,
             is_tentative: false,
             never_returns: false,
+            is_pure: false,
             returns_twice: RETURNING_TWICE.contains(&name.as_str().trim_start_matches('_')),
             definition: None,
             prototypes: Vec::new(),

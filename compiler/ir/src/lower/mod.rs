@@ -7,6 +7,7 @@
 mod arithmetic;
 mod builtin;
 mod call;
+mod callbacks;
 mod choice;
 mod classify;
 mod code;
@@ -92,7 +93,9 @@ pub struct Entry {
 
 /// `owners[i]` is the entry that `unit.outside_clauses[i]` belongs to, or `None` for the whole file.
 pub fn lower_unit(unit: &Unit, owners: &[Option<Symbol>]) -> Module {
-    lower_with(unit, |lowerer| lowerer.contracts(owners))
+    let mut module = lower_with(unit, |lowerer| lowerer.contracts(owners));
+    module.note_exposed_statics();
+    module
 }
 
 fn lower_with<'u>(unit: &'u Unit, read_clauses: impl FnOnce(&mut Lowerer<'u>)) -> Module {

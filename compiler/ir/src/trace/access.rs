@@ -196,6 +196,7 @@ impl Tracer<'_> {
         let clause = replaced.first().map_or(Clause::Other, |(_, cell)| cell.clause);
         let kept = width.mask() & !access.bits;
         let uncovered = if kept == 0 { 0 } else { kept & self.uncovered_bits(object, &replaced, at, width) };
+        let uncovered_members = self.members_among(uncovered, object, &replaced, at);
         if clause == Clause::LoneMask {
             self.check_mask_is_refilled(pointer, replaced[0].1, node);
         }
@@ -220,6 +221,7 @@ impl Tracer<'_> {
             is_written: true,
             store,
             uncovered,
+            uncovered_members,
             clause,
             ..Cell::unwritten(width, node)
         };

@@ -3,8 +3,8 @@
 //! While tracing, every value under `allow` is revealed, and every branch under it is accepted. Once the graph is
 //! whole, [`settle`] takes back all that the clause does not justify.
 
-use hdd_masking::{Disclosure, Expr, Graph, MaskFreedom, Node, Reveals};
-use hdd_syntax::Symbol;
+use hdd_masking::{Class, Disclosure, Expr, Graph, MaskFreedom, Node, Reveals};
+use hdd_syntax::{Fault, Problem, Symbol};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
@@ -18,6 +18,10 @@ pub(super) struct Log {
     /// The reveals and the conditions of branches, in order.
     events: Vec<(u32, UnmaskingKind, Node, Origin)>,
     handovers: Vec<Handover>,
+    /// All that is not public among what `public` functions are given under `allow`.
+    public_calls: Vec<Handover>,
+    /// The masks among the inputs that are shares of a secret.
+    share_masks: FxHashSet<Node>,
 }
 
 /// Data with a secret in its `supp` that reaches unknown code.
@@ -65,11 +69,22 @@ impl Tracer<'_> {
         }
     }
 
+    pub(super) fn note_share_masks(&mut self) {
+        if !self.allow_log.public_calls.is_empty() {
+            let shares = self.inputs.cells().filter(|(_, it)| !it.is_lone_mask && !it.is_fresh_on_each_read);
+            self.allow_log.share_masks = shares.map(|(_, cell)| cell.node).collect();
+        }
+    }
+
     /// `masks_count` if what the callee gives back is taken to be public.
     pub(super) fn show_to_foreign_code(&mut self, callee: Symbol, shown: &[Node], masks_count: bool) {
         let graph = &self.out.graph;
         let mut nodes: Vec<Node> = shown.iter().copied().filter(|&node| graph.has_secret(node)).collect();
         nodes.extend(shown.iter().find(|&&node| masks_count && graph.has_random(node) && !graph.has_secret(node)));
+        if masks_count && self.is_allowed() && !nodes.is_empty() {
+            let nodes = shown.iter().copied().filter(|&node| graph.has_random(node)).collect();
+            self.allow_log.public_calls.push(Handover { allow: self.allow, callee, nodes, origin: self.origin });
+        }
         if !self.out.has_allow {
             nodes.truncate(1);
         }
@@ -108,6 +123,15 @@ pub(super) fn settle(trace: &mut Trace, log: Log, program: &dyn Program) {
         };
         trace.allows[allow as usize].unmaskings.push(Unmasking { kind, node: resolved, origin, group });
     }
+    if let Some(call) =
+        log.public_calls.iter().find(|it| has_lone_share(&trace.graph, &it.nodes, &log.share_masks, &reveals))
+    {
+        let message =
+            format!("`{}` is given only some shares of a secret, so what it gives may not be public", call.callee);
+        let help =
+            "unmask the value under `allow` and pass that, or list the file that defines the function under `sources`";
+        trace.problems.push(Problem::new(Fault::Contract, call.origin, message).with_help(help.to_owned()));
+    }
     for Handover { allow, callee, nodes, origin } in log.handovers {
         let Some(node) = nodes.into_iter().find(|&node| !reveals.is_known(node)) else { continue };
         let (node, kind) = (reveals.resolve(node), UnmaskingKind::Call(callee));
@@ -124,6 +148,29 @@ pub(super) fn settle(trace: &mut Trace, log: Log, program: &dyn Program) {
         protect_other_steps(trace, &reveals);
         resolve_nodes(trace, &reveals);
     }
+}
+
+/// Whether one of the values is a share with a mask that none of the others has. Nothing can then take that mask off.
+fn has_lone_share(graph: &Graph, values: &[Node], share_masks: &FxHashSet<Node>, reveals: &Reveals) -> bool {
+    // The one value that is computed from a node, or `None` if several are.
+    let mut users: FxHashMap<Node, Option<Node>> = FxHashMap::default();
+    for &value in values {
+        let mut pending = vec![value];
+        while let Some(node) = pending.pop() {
+            let user = match users.get(&node) {
+                _ if !graph.has_random(node) || reveals.is_known(node) => continue,
+                None => Some(value),
+                Some(&Some(other)) if other != value => None,
+                Some(_) => continue,
+            };
+            users.insert(node, user);
+            pending.extend(graph.operands(node));
+        }
+    }
+    users.iter().any(|(node, user)| {
+        matches!(graph.expr(*node), Expr::Input(Class::Random, _))
+            && user.is_some_and(|user| graph.has_secret(user) || share_masks.contains(node))
+    })
 }
 
 /// A step under `allow` that unmasks nothing is protected like any other.

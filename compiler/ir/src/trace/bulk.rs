@@ -2,6 +2,7 @@
 //! bytes under one mask, in one register.
 
 use hdd_masking::Width;
+use hdd_syntax::Fault;
 
 use super::access::plain;
 use super::cells::{Defined, placed, widest};
@@ -14,6 +15,19 @@ use crate::contract::layout::Byte;
 impl Tracer<'_> {
     pub(super) fn copy_memory(&mut self, to: Val, from: Val, size: Val) -> Traced<()> {
         self.copy_qualified(to, from, size, [false; 2])
+    }
+
+    /// Copies a struct that the entry returns, or passes to foreign code. That reads each of its members.
+    pub(super) fn copy_by_value(&mut self, to: Pointer, from: Val, size: u64) -> Traced<()> {
+        self.copy_memory(Val::Pointer(to), from, Val::Known(size))?;
+        if self.contents(to.object).overlapping(to.offset, size).all(|(_, cell)| cell.uncovered_members == 0) {
+            return Ok(());
+        }
+        self.error_with_help(
+            Fault::Contract,
+            format!("a struct leaves `{}` by value, with a bit-field that no clause covers", self.entry),
+            "set every bit-field, or cover the struct that it comes from with `public`, `random` or `secret`",
+        )
     }
 
     /// `is_volatile` is that of the target, and of the source.
@@ -37,18 +51,19 @@ impl Tracer<'_> {
             let (mut access, is_set) = self.next_piece(from.object, layout_start + done as i64, size - done)?;
             let is_padding = access.bits == 0;
             // Bits that no clause covers stay so in the copy. A local's copy of padding stays unset.
-            let uncovered = if to.index.or(from.index).is_some() { 0 } else { self.uncovered_at(source, access)? };
+            let (uncovered, members) =
+                if to.index.or(from.index).is_some() { (0, 0) } else { self.uncovered_at(source, access)? };
             let is_set = is_set && (!is_padding || self.objects[to.object].input.is_some());
             access.bits &= !uncovered;
             let read = Access { is_volatile: is_volatile[1], ..access };
             let value = if is_set || from.index.is_some() { Some(self.load(source, read)?) } else { None };
             let write = Access { is_volatile: is_volatile[0], bits: access.width.mask(), ..access };
-            pending.push((to.plus(done as i64), value, write, uncovered));
+            pending.push((to.plus(done as i64), value, write, uncovered, members));
             done += access.width.bytes();
             if may_overlap && done < size {
                 continue;
             }
-            for (to, value, access, uncovered) in pending.drain(..) {
+            for (to, value, access, uncovered, members) in pending.drain(..) {
                 match value {
                     Some(value) => self.store(to, value, access)?,
                     None if to.index.is_none() && self.objects[to.object].input.is_none() => {
@@ -57,19 +72,21 @@ impl Tracer<'_> {
                     None => {}
                 }
                 if uncovered != 0 && value.is_some() {
-                    self.contents(to.object).cells.entry(to.offset).and_modify(|cell| cell.uncovered = uncovered);
+                    let cell = self.contents(to.object).cells.entry(to.offset);
+                    cell.and_modify(|cell| (cell.uncovered, cell.uncovered_members) = (uncovered, members));
                 }
             }
         }
         Ok(())
     }
 
-    /// The bits of padding, or those beside a bit-field that was set.
-    fn uncovered_at(&mut self, from: Pointer, access: Access) -> Traced<u64> {
+    /// The bits of padding, or those beside a bit-field that was set; and which of them belong to a member.
+    fn uncovered_at(&mut self, from: Pointer, access: Access) -> Traced<(u64, u64)> {
         let pieces = self.pieces(from.object, from.offset, access.width.bytes())?;
         let beside_bit_fields =
             pieces.iter().fold(0, |bits, &(at, cell)| bits | placed(cell.uncovered, at, from.offset));
-        Ok((beside_bit_fields | !access.bits) & access.width.mask())
+        let members = self.members_among(beside_bit_fields & access.width.mask(), from.object, &pieces, from.offset);
+        Ok(((beside_bit_fields | !access.bits) & access.width.mask(), members))
     }
 
     /// Checks a range, and returns the offset at which to look for the widths of its cells.

@@ -40,6 +40,8 @@ pub(super) struct Cell {
     pub store: Option<Temp>,
     /// Bits that come from an input that no clause covers. They may be carried along, but not read.
     pub uncovered: u64,
+    /// Those of them that belong to a member, and are no padding.
+    pub uncovered_members: u64,
     pub clause: Clause,
     /// It is an input that is a secret with no mask.
     pub is_raw_secret: bool,
@@ -88,6 +90,7 @@ impl Cell {
             is_written: false,
             store: None,
             uncovered: 0,
+            uncovered_members: 0,
             clause: Clause::Other,
             is_raw_secret: false,
             range: None,
@@ -248,8 +251,10 @@ impl Tracer<'_> {
                 Some(int) => self.node_of(int),
                 None => self.compose_node(&[(0, cell)], start, width),
             };
-            let uncovered = cell.uncovered >> (8 * start) & width.mask();
-            let half = Cell { width, node, value: value.map(Val::from), store: None, uncovered, ..cell };
+            let [uncovered, uncovered_members] =
+                [cell.uncovered, cell.uncovered_members].map(|bits| bits >> (8 * start) & width.mask());
+            let half =
+                Cell { width, node, value: value.map(Val::from), store: None, uncovered, uncovered_members, ..cell };
             self.contents(object).cells.insert(at + start, half);
         }
         Ok(())
@@ -293,6 +298,17 @@ impl Tracer<'_> {
             uncovered |= placed(cell.uncovered, start, at);
         }
         uncovered & width.mask()
+    }
+
+    /// Which of these uncovered bits at `at` belong to a member. A copy remembers, and an input has a layout.
+    pub(super) fn members_among(&self, uncovered: u64, object: ObjectId, pieces: &[(i64, Cell)], at: i64) -> u64 {
+        let padding = |&(start, cell): &(i64, Cell)| placed(cell.uncovered & !cell.uncovered_members, start, at);
+        let bits = uncovered & !pieces.iter().map(padding).fold(0, |all, bits| all | bits);
+        let Some(input) = self.objects[object].input.as_ref().filter(|_| bits != 0) else { return bits };
+        let is_member = |bit: &u32| {
+            bits >> bit & 1 == 1 && !self.contract.is_padding_bit(input, at + i64::from(bit / u8::BITS), bit % u8::BITS)
+        };
+        (0..u64::BITS).filter(is_member).fold(0, |members, bit| members | 1 << bit)
     }
 
     /// The node of what a load at `at` finds in these cells. Bytes with no cell count as zero.

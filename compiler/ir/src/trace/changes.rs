@@ -116,7 +116,7 @@ impl Tracer<'_> {
         let reachable = |time: u32| if info.is_shared || info.has_escaped { time } else { 0 };
         let mut public = all.max(passed(false)).max(reachable(changes.unknown_call));
         if info.symbol.is_some() || info.home == Home::Fixed {
-            public = public.max(changes.barrier).max(if info.is_static { 0 } else { changes.open_source });
+            public = public.max(changes.barrier).max(if info.is_private { 0 } else { changes.open_source });
         }
         let other_agent = changes.open_source.max(changes.barrier);
         if let Some((since, published)) = changes.published.get(&object)
@@ -154,6 +154,12 @@ impl Tracer<'_> {
                 return cell;
             }
             Cell { node, ..cell }
+        } else if cell.is_written && cell.time >= times.all {
+            self.guarded_counter(object, at, cell).unwrap_or_else(|| {
+                let changed = self.replaced(object, at, cell);
+                self.counters.note_replacement(changed.node, object, at);
+                changed
+            })
         } else {
             self.replaced(object, at, cell)
         };
@@ -200,8 +206,8 @@ impl Tracer<'_> {
     }
 
     /// A source may have advanced the mask that it was given a pointer to.
-    pub(super) fn advance_mask(&mut self, object: ObjectId, at: i64) -> Traced<()> {
-        for (at, cell) in self.pieces(object, at, 1)? {
+    pub(super) fn advance_mask(&mut self, object: ObjectId, at: i64, bytes: u64) -> Traced<()> {
+        for (at, cell) in self.pieces(object, at, bytes)? {
             if !self.out.graph.is_public(cell.node) && can_change(cell) {
                 let changed = self.perhaps_replaced(cell, true);
                 self.put_changed(object, at, changed);
@@ -232,7 +238,7 @@ impl Tracer<'_> {
             !cell.is_written || first <= least && graph.bound(cell.node).max <= last
         };
         match drawn.filter(|it| (it.offset, it.width) == (at, cell.width) && it.range.is_none_or(is_within)) {
-            Some(drawn) => Cell { node: drawn.node, range: drawn.range, uncovered: 0, ..cell },
+            Some(drawn) => Cell { node: drawn.node, range: drawn.range, uncovered: 0, uncovered_members: 0, ..cell },
             None => Cell { node: self.stale(cell.width), range: None, ..cell },
         }
     }
@@ -256,7 +262,19 @@ impl Tracer<'_> {
                 let sides = [then, otherwise].map(|side| self.with_new_public_sides(side, cell, depth - 1));
                 if sides == [then, otherwise] { node } else { self.select(condition, sides) }
             }
+            _ if self.is_revealed(node, MERGES_SEARCHED) => self.perhaps_replaced(Cell { node, ..cell }, false).node,
             _ => node,
+        }
+    }
+
+    /// Whether it follows from public values and those under `allow` alone. It may then be as good as public.
+    fn is_revealed(&self, node: Node, depth: u32) -> bool {
+        let graph = &self.out.graph;
+        match graph.expr(node) {
+            _ if graph.is_public(node) => true,
+            Expr::Reveal(_) => true,
+            Expr::Input(..) | Expr::Mux(..) => false,
+            _ => self.out.has_allow && depth > 0 && graph.operands(node).all(|it| self.is_revealed(it, depth - 1)),
         }
     }
 }

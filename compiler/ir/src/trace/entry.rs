@@ -200,7 +200,7 @@ impl Tracer<'_> {
         Ok(match (start.function.signature.result, start.result_address) {
             (None, _) => Vec::new(),
             (Some(Shape::Aggregate { size, .. }), Some(address)) => {
-                self.copy_memory(Val::Pointer(address), value, Val::Known(size))?;
+                self.copy_by_value(address, value, size)?;
                 vec![self.int(Val::Pointer(address))?.into()]
             }
             (Some(Shape::Aggregate { size, registers, .. }), None) => {

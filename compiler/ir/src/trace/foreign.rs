@@ -54,14 +54,19 @@ impl Tracer<'_> {
         if effects.is_open {
             self.changes.note(if source.is_some() { Event::OpenSource } else { Event::UnknownCall }, now);
         }
+        if effects.is_unreadable {
+            self.changes.note(Event::Barrier, now);
+        }
         for symbol in reached.written_globals {
             self.changes.note(Event::Named(symbol.unit, symbol.name), now);
         }
         for (object, how) in reached.objects {
             match how {
                 Handed::ReadOnly => {}
-                Handed::State(offset) => {
-                    self.advance_mask(object, offset)?;
+                Handed::CastToWritable => self.changes.note(Event::Exposed(object), now),
+                Handed::State { offset, bytes } => {
+                    self.advance_mask(object, offset, bytes)?;
+                    self.changes.publish(object, offset..offset + bytes as i64, now);
                     self.changes.note(Event::Passed { object, is_whole: false }, now);
                 }
                 Handed::Writable => {
@@ -88,7 +93,7 @@ impl Tracer<'_> {
                 .entry((unit, name))
                 .or_insert_with(|| Rc::new(Effects::of(self.program, unit, name)))
                 .clone(),
-            Target::Pointer(..) => Rc::new(Effects { globals: Vec::new(), is_open: true }),
+            Target::Pointer(..) => Rc::new(Effects { is_open: true, ..Effects::default() }),
         }
     }
 
@@ -151,7 +156,7 @@ impl Tracer<'_> {
                     return self.error_with_help(Fault::Unsupported, message, "pass a pointer to it");
                 }
                 (Shape::Aggregate { size, .. }, Location::Stack(at)) => {
-                    self.copy_memory(Val::Pointer(outgoing.plus(at as i64)), argument, Val::Known(size))?;
+                    self.copy_by_value(outgoing.plus(at as i64), argument, size)?;
                 }
                 (Shape::Aggregate { size, .. }, Location::Registers { count, .. }) => registers
                     .extend(self.pack(argument, size.min(8 * u64::from(count)))?.into_iter().map(Int::argument)),
@@ -191,7 +196,7 @@ impl Tracer<'_> {
     /// A small aggregate, as the registers that carry it.
     pub(super) fn pack(&mut self, address: Val, size: u64) -> Traced<Vec<Int>> {
         let padded = Pointer::to(self.objects.local(hdd_syntax::sym::EMPTY, size.next_multiple_of(8), 8), None);
-        self.copy_memory(Val::Pointer(padded), address, Val::Known(size))?;
+        self.copy_by_value(padded, address, size)?;
         let words = (0..size.div_ceil(8)).map(|index| {
             let word = self.load(padded.plus(8 * index as i64), Access { bits: 0, ..plain(Width::W64) })?;
             self.int(word)

@@ -3,15 +3,15 @@
 use hdd_masking::{Class, Node};
 use hdd_syntax::{Fault, Symbol};
 
-use super::cells::Defined;
+use super::cells::{Cell, Clause, Defined};
 use super::changes::WHOLE;
 use super::effects::Effects;
 use super::foreign::Target;
 use super::object::{Home, ObjectId};
 use super::value::{Pointer, Val};
-use super::{SymbolUse, Traced, Tracer, UnitId};
+use super::{Origin, SymbolUse, Traced, Tracer, UnitId};
 use crate::cfg::{Call, Shape};
-use crate::contract::{Object, Source};
+use crate::contract::{Object, Root, Source};
 
 /// How far into an input of unknown length to look for a secret, besides where the clauses start.
 const UNBOUNDED_LOOKAHEAD: u64 = 256;
@@ -21,8 +21,20 @@ const UNBOUNDED_LOOKAHEAD: u64 = 256;
 pub(super) enum Handed {
     ReadOnly,
     Writable,
-    /// It is a source, and got a pointer to its own state, which lies at this offset among other things.
-    State(i64),
+    /// The parameter points to `const`, but the code may write through it.
+    CastToWritable,
+    /// It is a source, and got a pointer to its own state, which lies there among other things.
+    State {
+        offset: i64,
+        bytes: u64,
+    },
+}
+
+/// The first call of a source whose code reads a global.
+pub(super) struct SourceRead {
+    source: Symbol,
+    global: SymbolUse,
+    origin: Origin,
 }
 
 /// All that one call can reach.
@@ -48,16 +60,25 @@ impl Tracer<'_> {
         let mut reached = Reached::default();
         for (index, (&shape, &argument)) in (0..).zip(call.signature.parameters.iter().zip(arguments)) {
             let is_read_only = matches!(shape, Shape::Pointer { to_const: true, .. } | Shape::Aggregate { .. });
-            let how = if is_read_only { Handed::ReadOnly } else { Handed::Writable };
+            let how = match shape {
+                Shape::Pointer { to_const: true, .. } if effects.written_parameters.contains(&index) => {
+                    Handed::CastToWritable
+                }
+                _ if is_read_only => Handed::ReadOnly,
+                _ => Handed::Writable,
+            };
             match argument {
                 _ if source.and_then(|source| source.fills).is_some_and(|fill| fill.pointer == index) => {}
                 _ if name.as_str() == "free" && argument.is_address() => self.wipe_block(argument)?,
                 Val::Pointer(pointer @ Pointer { object, offset, .. })
-                    if source.is_some() && self.points_past_secrets(pointer)? =>
+                    if source.is_some()
+                        && let Some(bytes) = self.size_of_state(pointer, shape)? =>
                 {
                     self.objects[object].is_used = true;
-                    reached.values.extend(self.pieces(object, offset, 1)?.iter().map(|(_, cell)| cell.node));
-                    reached.objects.extend((!is_read_only).then_some((object, Handed::State(offset))));
+                    reached.values.extend(self.pieces(object, offset, bytes)?.iter().map(|(_, cell)| cell.node));
+                    reached
+                        .objects
+                        .extend((how != Handed::ReadOnly).then_some((object, Handed::State { offset, bytes })));
                 }
                 _ => self.hand_over(argument, how, &mut reached)?,
             }
@@ -80,8 +101,56 @@ impl Tracer<'_> {
             let help = "list the file that defines it under `sources` in place of its clause; or, if it ignores the mask, write `allow`";
             return self.error_with_help(Fault::Contract, message, help);
         }
+        let has_secret = shown.iter().any(|&node| graph.has_secret(node));
         self.show_to_foreign_code(name, shown, is_public);
+        if source.is_some() && !self.is_allowed() && !has_secret {
+            self.note_source_reads(name, effects, is_used)?;
+        }
         Ok(reached)
+    }
+
+    /// What a source gives must be independent of the entry's masks. It reads those that the entry has stored now;
+    /// whether the entry uses one that a clause puts in a global is known only at the end.
+    fn note_source_reads(&mut self, source: Symbol, effects: &Effects, is_used: bool) -> Traced<()> {
+        let has_outcome = is_used || effects.globals.iter().any(|&(.., is_written)| is_written);
+        for &(unit, name) in effects.read_globals.iter().filter(|_| has_outcome) {
+            let global = self.symbol_use(unit, name);
+            let contents = self.objects.global(global).and_then(|object| self.memory.get(&object));
+            let is_stored_mask = |cell: &Cell| cell.is_written && self.out.graph.has_random(cell.node);
+            if is_used && contents.is_some_and(|contents| contents.cells.values().any(is_stored_mask)) {
+                return self.source_reads_mask(source, global);
+            }
+            let has_clause = self.contract.mentions(Root::Global(global.link_name()));
+            if has_clause && self.source_reads.iter().all(|it| it.global != global) {
+                self.source_reads.push(SourceRead { source, global, origin: self.origin });
+            }
+        }
+        Ok(())
+    }
+
+    /// A mask that only the source reads is its own state.
+    pub(super) fn check_sources_read_no_masks(&mut self) -> Traced<()> {
+        let found = self.source_reads.iter().find(|read| {
+            let is_loaded = self.objects.global(read.global).is_some_and(|it| self.objects[it].last_read > 0);
+            let root = Root::Global(read.global.link_name());
+            let mut cells = self.inputs.cells().filter(|(object, _)| object.root == root).map(|(_, cell)| cell);
+            cells.any(|cell| {
+                self.out.graph.has_random(cell.node) && !cell.is_fresh_on_each_read && (is_loaded || !cell.is_lone_mask)
+            })
+        });
+        let Some(&SourceRead { source, global, origin }) = found else { return Ok(()) };
+        self.origin = origin;
+        self.source_reads_mask(source, global)
+    }
+
+    fn source_reads_mask(&self, source: Symbol, global: SymbolUse) -> Traced<()> {
+        self.error_with_help(
+            Fault::Contract,
+            format!("`{source}` may read `{}`, which holds a mask or a share of `{}`", global.name, self.entry),
+            format!(
+                "what it gives must be independent of those: give `{source}` state of its own, or remove its clause"
+            ),
+        )
     }
 
     /// Adds the secrets that clauses place in the globals that some code names, and what the entry stored there.
@@ -216,12 +285,27 @@ impl Tracer<'_> {
         Ok(behind_pointers)
     }
 
-    /// Whether a source of randomness is given its own state, and not a secret. It is trusted to look no further.
-    fn points_past_secrets(&mut self, Pointer { object, offset, index, .. }: Pointer) -> Traced<bool> {
-        if self.objects[object].input.is_none() || offset == 0 || index.is_some() {
-            return Ok(false);
-        }
+    /// If a source is given its own state and not a secret, the bytes known to be that. It is trusted to look no further.
+    fn size_of_state(&mut self, Pointer { object, offset, index, .. }: Pointer, shape: Shape) -> Traced<Option<u64>> {
+        let member = if let Shape::Pointer { member_bytes, .. } = shape { member_bytes } else { None };
+        // A pointer to the start of an object leads to all of it, unless the argument names the first member.
+        let input = self.objects[object].input.clone().filter(|_| index.is_none() && (offset != 0 || member.is_some()));
+        let Some(input) = input else { return Ok(None) };
+        let bytes = u64::from(member.unwrap_or(1));
+        self.charge(bytes)?;
         self.settle(object)?;
-        Ok(self.pieces(object, offset, 1)?.iter().all(|(_, cell)| !self.out.graph.has_secret(cell.node)))
+        let is_inside = |at: &i64| (offset..offset.saturating_add(bytes as i64)).contains(at);
+        let leads_to_secret = self
+            .contract
+            .secrets_within(&input)
+            .any(|(holder, _)| holder.path.get(input.path.len()).is_some_and(is_inside));
+        let (cells, graph) = (self.pieces(object, offset, bytes)?, &self.out.graph);
+        let is_state = |cell: &Cell| {
+            let may_be_share = graph.has_random(cell.node) && cell.clause == Clause::Other;
+            let is_doubtful =
+                member.is_some() && (may_be_share || cell.is_written && cell.value.is_some_and(Val::is_address));
+            !graph.has_secret(cell.node) && !is_doubtful
+        };
+        Ok((!leads_to_secret && cells.iter().all(|(_, cell)| is_state(cell))).then_some(bytes))
     }
 }

@@ -16,6 +16,8 @@ pub const BRANCH_DEPTH: usize = 5_000;
 pub const UNRANGED_BRANCH_DEPTH: usize = 300;
 /// The cells that one run-time index may reach.
 pub const INDEXED_CELLS: u64 = 1 << 17;
+/// The loop counters in memory that get a guard. Each costs one more trace.
+pub const GUARDED_COUNTERS: usize = 16;
 pub const FRAME_BYTES: u64 = 1 << 30;
 
 const POLL_INTERVAL: u64 = 1 << 12;

@@ -226,9 +226,22 @@ impl Tracer<'_> {
             }
         };
         let (time, uncovered) = (cells[0].time.min(cells[1].time), cells[0].uncovered | cells[1].uncovered);
+        let uncovered_members = cells[0].uncovered_members | cells[1].uncovered_members;
         let is_raw_secret =
             cells.iter().all(|cell| cell.is_raw_secret || cell.defined == Defined::No) && present.is_raw_secret;
-        Ok(Cell { node, value, defined, is_written, time, store: None, uncovered, is_raw_secret, range, ..present })
+        Ok(Cell {
+            node,
+            value,
+            defined,
+            is_written,
+            time,
+            store: None,
+            uncovered,
+            uncovered_members,
+            is_raw_secret,
+            range,
+            ..present
+        })
     }
 
     /// A range that holds in both arms, for the next load to guard. A side that no guard has checked yet gets a node

@@ -10,6 +10,7 @@ mod bulk;
 mod call;
 mod cells;
 mod changes;
+mod counters;
 mod device;
 mod effects;
 mod entry;
@@ -63,6 +64,26 @@ pub struct Options {
 
 /// Traces a function of unit 0.
 pub fn trace(program: &dyn Program, entry: Symbol, contract: &Contract) -> Trace {
+    let mut guarded = Vec::new();
+    let (first, mut next) = attempt(program, entry, contract, &guarded);
+    while let Some(counter) = next.filter(|_| guarded.len() < limits::GUARDED_COUNTERS) {
+        guarded.push(counter);
+        let trace;
+        (trace, next) = attempt(program, entry, contract, &guarded);
+        if trace.problems.iter().all(|problem| problem.fault != Fault::Limit) {
+            return trace;
+        }
+    }
+    first
+}
+
+/// If it ends at a limit, also gives a counter that may be the cause.
+fn attempt(
+    program: &dyn Program,
+    entry: Symbol,
+    contract: &Contract,
+    guarded: &[counters::Counter],
+) -> (Trace, Option<counters::Counter>) {
     let mut tracer = Tracer {
         program,
         contract,
@@ -75,7 +96,9 @@ pub fn trace(program: &dyn Program, entry: Symbol, contract: &Contract) -> Trace
         allow: None,
         allow_log: allow::Log::default(),
         changes: changes::Changes::default(),
+        counters: counters::Counters::guarding(guarded),
         effects: FxHashMap::default(),
+        source_reads: Vec::new(),
         unconfirmed_pointers: Vec::new(),
         warned: FxHashSet::default(),
         arm: None,
@@ -91,23 +114,27 @@ pub fn trace(program: &dyn Program, entry: Symbol, contract: &Contract) -> Trace
         raw_secrets: FxHashSet::default(),
     };
     tracer.out.frames.push(Frame { unit: UnitId(0), function: entry, caller: None });
-    match tracer.run_entry().and_then(|()| tracer.check_pointers_are_confirmed()) {
+    let mut counter = None;
+    let outcome = tracer.run_entry().and_then(|()| tracer.check_pointers_are_confirmed());
+    match outcome.and_then(|()| tracer.check_sources_read_no_masks()) {
         Ok(()) => tracer.finish_steps(),
         Err(problem) => {
             // A loop on a secret has no end here, and the branch is the mistake to report.
             if problem.fault != Fault::Limit || !tracer.paths.is_under_secret_branch() {
+                counter = tracer.unguarded_counter().filter(|_| problem.fault == Fault::Limit);
                 tracer.out.problems.push(*problem);
             }
             tracer.out.is_cut_short = true;
             tracer.out.steps.clear();
         }
     }
+    tracer.note_share_masks();
     let mut trace = Trace { input_names: tracer.inputs.into_names(), ..tracer.out };
     if trace.problems.iter().all(|problem| problem.fault != Fault::Limit) {
         allow::settle(&mut trace, tracer.allow_log, program);
         device::spare_clears(&mut trace, program);
     }
-    trace
+    (trace, counter)
 }
 
 type Traced<T> = Result<T, Box<Problem<Origin>>>;
@@ -130,6 +157,8 @@ struct Tracer<'a> {
     allow_log: allow::Log,
     changes: changes::Changes,
     effects: FxHashMap<(UnitId, Symbol), Rc<effects::Effects>>,
+    counters: counters::Counters,
+    source_reads: Vec<handover::SourceRead>,
     unconfirmed_pointers: Vec<inputs::UnconfirmedPointer>,
     warned: FxHashSet<(UnitId, Symbol, Site)>,
     arm: Option<u32>,

@@ -32,6 +32,8 @@ pub(super) struct ObjectInfo {
     pub input: Option<Object>,
     /// Of a global: the unit that defines it, if any does, and its name there.
     pub symbol: Option<(Option<UnitId>, Symbol)>,
+    /// It is `static`, and no function that foreign code could call writes it.
+    pub is_private: bool,
     /// It has internal linkage.
     pub is_static: bool,
     /// Its bytes at the start, where those are certain.
@@ -42,7 +44,7 @@ pub(super) struct ObjectInfo {
     /// Whether foreign code may know its address.
     pub has_escaped: bool,
     pub is_dead: bool,
-    /// Whether a pointer to it has served as one: was followed, called, passed on or compared with null.
+    /// Whether a pointer to it has served as one: was followed, called or passed on.
     pub is_used: bool,
     /// When a step last read it.
     pub last_read: u32,
@@ -123,6 +125,7 @@ impl ObjectInfo {
             home,
             input,
             symbol: None,
+            is_private: false,
             is_static: false,
             initial,
             is_read_only: false,
@@ -251,7 +254,9 @@ impl Tracer<'_> {
         // But the linker may replace a weak definition.
         let initial = data.filter(|_| (is_read_only || self.entry == sym::MAIN) && linkage != Some(Linkage::Weak));
         let (symbol, is_static) = (Some(key), linkage == Some(Linkage::Local));
-        let info = ObjectInfo { symbol, is_static, ..ObjectInfo::new(name, size, Home::Symbol(from, name)) };
+        let is_private = is_static && !self.contract.exposed_statics.contains(&name);
+        let info =
+            ObjectInfo { symbol, is_static, is_private, ..ObjectInfo::new(name, size, Home::Symbol(from, name)) };
         let object = self.objects.add(ObjectInfo { input, initial, is_read_only, is_shared: !is_read_only, ..info });
         self.objects.by_symbol.insert(key, object);
         Ok(Val::Pointer(Pointer::to(object, None)))

@@ -95,9 +95,6 @@ impl Tracer<'_> {
             Val::Function(unit, name) => tracer.program.resolve(unit, name).is_some(),
             _ => false,
         };
-        if let (Val::Pointer(pointer), Val::Known(0)) | (Val::Known(0), Val::Pointer(pointer)) = (left, right) {
-            self.objects[pointer.object].is_used |= is_equality;
-        }
         if width != Width::W64 {
             return Ok(None);
         }

@@ -57,7 +57,8 @@ impl Lowerer<'_> {
                 Some(size) => (Some(size), draft.contract.layouts.add(Layout::Bytes(size))),
                 None => (self.closed_size(ty), self.layout(draft, ty)),
             };
-            members.push((Member { name, offset, first_bit: bits.map_or(0, |bits| bits.start), size }, layout));
+            let (first_bit, bit_count) = (bits.map_or(0, |bits| bits.start), bits.map(|bits| bits.count));
+            members.push((Member { name, offset, first_bit, bit_count, size }, layout));
         }
         let is_ambiguous = record.is_union && record.fields.iter().any(|it| self.types.pointee(it.ty).is_none());
         Layout::Record { members, size: self.closed_size(ty), is_ambiguous }
@@ -90,7 +91,7 @@ impl Lowerer<'_> {
     }
 
     /// `None` if it may go on past its declared size.
-    pub(super) fn closed_size(&self, ty: Type) -> Option<u64> {
+    pub(in crate::lower) fn closed_size(&self, ty: Type) -> Option<u64> {
         if let Some(last) = self.types.record(ty).and_then(|record| record.fields.last().copied()) {
             self.closed_size(last.ty)?;
         }

@@ -3,7 +3,7 @@
 use hdd_masking::Class;
 use hdd_syntax::ast::{BinaryOp, Expr, ExprKind, Name, UnaryOp};
 use hdd_syntax::contract::{AllowedCalls, Clause, ClauseKind, Range};
-use hdd_syntax::{Span, Symbol, did_you_mean, sym};
+use hdd_syntax::{Fault, Span, Symbol, did_you_mean, sym};
 
 use super::{Draft, contract_error, with_help};
 use crate::contract::{AllowedCall, Fill, Pinned, Source};
@@ -43,6 +43,11 @@ impl Lowerer<'_> {
             (Some(name), Some(index)) if let Some(prototype) = self.function_prototype(index) => {
                 self.module.outline.references.push(Reference { at: callee.span, target: self.globals[index].span });
                 let mut source = self.describe_source(&prototype, class, call, range)?;
+                if class == Class::Random && self.globals[index].is_pure {
+                    let message = format!("`{name}` is declared `const` or `pure`, so two calls may give one mask");
+                    let help = "remove the attribute: it lets other compilers merge the calls";
+                    self.warn_of_contract(Fault::Hazard, callee.span, message, help.to_owned());
+                }
                 // The C library's `rand` and `random` never set bit 31, which so would mask nothing.
                 let is_library = !self.defined_functions.contains(&name) && prototype.parameters.is_empty();
                 if is_library && prototype.result.is_signed() && matches!(name.as_str(), "rand" | "random" | "lrand48")

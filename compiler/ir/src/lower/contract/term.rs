@@ -59,8 +59,10 @@ impl Lowerer<'_> {
         let offset = self.constant(address)?;
         let offset = i64::try_from(offset).ok().and_then(|it| u64::try_from(it).ok());
         let offset = offset.ok_or_else(|| contract_error(address.span, "this is no address"))?;
-        let steps =
-            vec![(Step::Member(Member { name: sym::EMPTY, offset, first_bit: 0, size: None }), Subscript::ZERO)];
+        let steps = vec![(
+            Step::Member(Member { name: sym::EMPTY, offset, first_bit: 0, bit_count: None, size: None }),
+            Subscript::ZERO,
+        )];
         Ok(Part { root: Root::Device, steps, ty: self.types.array_of(element, Length::Unknown), length: None, span })
     }
 
@@ -139,7 +141,13 @@ impl Lowerer<'_> {
             let problem = contract_error(at, format!("`{}` is a bit-field, and shares its bytes", field.name));
             return Err(with_help(problem, "cover the whole struct with `secret`, `public` or `random`"));
         }
-        let member = Member { name: field.name, offset: field.offset, first_bit: 0, size: self.closed_size(field.ty) };
+        let member = Member {
+            name: field.name,
+            offset: field.offset,
+            first_bit: 0,
+            bit_count: None,
+            size: self.closed_size(field.ty),
+        };
         object.steps.push((Step::Member(member), Subscript::ZERO));
         Ok(Part { ty: field.ty, length: None, ..object })
     }

@@ -11,14 +11,14 @@ const HONOURED: &str = "aligned common constructor destructor gnu_inline nocommo
 
 /// They steer warnings or an optimiser, or ask for what hdd and x86-64 do anyway.
 const HARMLESS: &str = "access alloc_align alloc_size always_inline analyzer_noreturn annotate artificial assume \
-    assume_aligned bounded cdecl cold const counted_by deprecated designated_init diagnose_if \
+    assume_aligned bounded cdecl cold counted_by deprecated designated_init diagnose_if \
     disable_sanitizer_instrumentation enum_extensibility error expected_throw externally_visible fallthrough fastcall \
     fd_arg fd_arg_read fd_arg_write flag_enum flatten format format_arg gcc_struct hot leaf malloc may_alias \
     maybe_unused min_vector_width minsize no_address_safety_analysis no_builtin no_icf no_instrument_function \
     no_profile_instrument_function no_sanitize no_sanitize_address no_sanitize_coverage no_sanitize_memory \
     no_sanitize_thread no_sanitize_undefined no_split_stack no_stack_limit no_stack_protector nocf_check noclone \
     nodebug nodiscard noescape noinline noipa nomerge nonnull nonnull_if_nonzero nonstring noplt nothrow \
-    null_terminated_string_arg optnone pure regparm returns_nonnull sentinel simd stdcall strict_flex_array sysv_abi \
+    null_terminated_string_arg optnone regparm returns_nonnull sentinel simd stdcall strict_flex_array sysv_abi \
     tainted_args target target_clones thiscall tls_model transparent_union unavailable uninitialized unused \
     warn_if_not_aligned warn_unused warn_unused_result warning";
 
@@ -83,6 +83,7 @@ impl Parser<'_> {
             // <stdnoreturn.h> turns the first into the second.
             "noreturn" | "Noreturn" => Attribute::NoReturn,
             "returns_twice" => Attribute::ReturnsTwice,
+            "pure" | "const" => Attribute::Pure,
             "weak" => Attribute::Weak,
             "used" => Attribute::Used,
             "retain" => Attribute::Retain,
