@@ -1,8 +1,20 @@
 //! Where System V puts arguments and results. Registers are only numbered here.
 
+use hdd_masking::Width;
+
 use crate::cfg::{Shape, Signature};
 
-const ARGUMENT_REGISTERS: u8 = 6;
+/// Of a general register.
+pub const REGISTER: Width = Width::W64;
+pub const REGISTER_BYTES: u64 = REGISTER as u64 / u8::BITS as u64;
+pub const ARGUMENT_REGISTERS: u8 = 6;
+pub const RESULT_REGISTERS: usize = 2;
+/// The largest struct or union that may travel in registers.
+pub const SMALL_AGGREGATE_BYTES: u64 = 2 * REGISTER_BYTES;
+/// Callers extend a narrower integer to this.
+pub const EXTENDED_ARGUMENT: Width = Width::W32;
+/// Each stack argument takes whole slots, and is aligned to one at least.
+pub const STACK_SLOT: Width = Width::W64;
 /// Of the stack at every call.
 pub const STACK_ALIGN: u32 = 16;
 
@@ -18,7 +30,7 @@ pub struct Passing {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Location {
-    /// One register for each eight bytes, but none for eight bytes of padding.
+    /// One register for each [`REGISTER_BYTES`], but none for as many of padding.
     Registers { first: u8, count: u8 },
     /// From the first stack argument.
     Stack(u64),
@@ -34,10 +46,12 @@ pub fn passing(signature: &Signature) -> Passing {
             Location::Registers { first: next - count, count }
         }
         _ => {
+            let slot = STACK_SLOT.bytes();
             let (size, align) =
-                if let Shape::Aggregate { size, align, .. } = shape { (size, align.max(8)) } else { (8, 8) };
+                if let Shape::Aggregate { size, align, .. } = shape { (size, align) } else { (slot, 1) };
+            let align = align.max(slot as u32);
             let offset = stack_bytes.next_multiple_of(align.into());
-            stack_bytes = offset + size.next_multiple_of(8);
+            stack_bytes = offset + size.next_multiple_of(slot);
             stack_align = stack_align.max(align);
             Location::Stack(offset)
         }

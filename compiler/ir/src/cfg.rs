@@ -8,6 +8,10 @@ use std::sync::Arc;
 use hdd_masking::{Op, Width};
 use hdd_syntax::{Problem, Symbol};
 
+/// All the bits of a word, which is what a [`Reg`] or a node holds. It is the same on every target, unlike a
+/// pointer ([`crate::data_model::DataModel::pointer`]) and a machine register ([`crate::abi::REGISTER`]).
+pub const WORD: Width = Width::W64;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Definition {
     Function(Arc<Function>),
@@ -110,7 +114,7 @@ pub enum Inst {
         left: Operand,
         right: Operand,
     },
-    /// `base + index * scale`, for a pointer and a 64-bit index. Wraps.
+    /// `base + index * scale`, for a pointer and an index as wide. Wraps.
     Offset {
         to: Reg,
         base: Operand,
@@ -125,7 +129,7 @@ pub enum Inst {
         to: Reg,
         symbol: Symbol,
     },
-    /// A variable-length array or `alloca`, aligned to 16 bytes. The former is freed when this
+    /// A variable-length array or `alloca`, aligned as the stack is. The former is freed when this
     /// instruction runs again, the latter when the function returns.
     Allocate {
         to: Reg,

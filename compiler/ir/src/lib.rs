@@ -3,6 +3,7 @@
 pub mod abi;
 pub mod cfg;
 pub mod contract;
+pub mod data_model;
 pub mod lower;
 pub mod print;
 pub mod trace;

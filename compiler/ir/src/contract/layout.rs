@@ -6,6 +6,7 @@ use hdd_masking::Width;
 use hdd_syntax::Symbol;
 
 use super::Object;
+use crate::data_model::DataModel;
 
 /// As much of a type as finding its scalars needs.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,7 +36,10 @@ pub(crate) enum Layout {
 pub(crate) struct LayoutId(usize);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Layouts(Vec<Layout>);
+pub(crate) struct Layouts {
+    pub model: DataModel,
+    list: Vec<Layout>,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Dimension {
@@ -86,26 +90,30 @@ impl Index<LayoutId> for Layouts {
     type Output = Layout;
 
     fn index(&self, id: LayoutId) -> &Layout {
-        &self.0[id.0]
+        &self.list[id.0]
     }
 }
 
 impl Layouts {
+    pub fn new(model: DataModel) -> Layouts {
+        Layouts { model, list: Vec::new() }
+    }
+
     pub fn add(&mut self, layout: Layout) -> LayoutId {
-        self.0.push(layout);
-        LayoutId(self.0.len() - 1)
+        self.list.push(layout);
+        LayoutId(self.list.len() - 1)
     }
 
     pub fn replace(&mut self, id: LayoutId, layout: Layout) {
-        self.0[id.0] = layout;
+        self.list[id.0] = layout;
     }
 
     /// Returns what turns an id among `other` into the id of its copy.
     pub fn append(&mut self, other: &Layouts) -> impl Fn(LayoutId) -> LayoutId + use<> {
-        let start = self.0.len();
+        let start = self.list.len();
         let renumber = move |id: LayoutId| LayoutId(start + id.0);
-        self.0.extend_from_slice(&other.0);
-        for layout in &mut self.0[start..] {
+        self.list.extend_from_slice(&other.list);
+        for layout in &mut self.list[start..] {
             match layout {
                 Layout::Pointer(inner) | Layout::Array { element: inner, .. } => *inner = renumber(*inner),
                 Layout::Record { members, .. } => members.iter_mut().for_each(|(_, inner)| *inner = renumber(*inner)),
@@ -119,7 +127,7 @@ impl Layouts {
         match self[id] {
             Layout::Integer { width, .. } => Some(width.bytes()),
             Layout::Bytes(size) => Some(size),
-            Layout::Pointer(_) => Some(8),
+            Layout::Pointer(_) => Some(self.model.pointer.bytes()),
             Layout::Array { dimension, .. } => dimension.stride?.checked_mul(dimension.length?),
             Layout::Record { size, .. } => size,
         }

@@ -16,6 +16,7 @@ pub use self::inputs::{InputNames, Inputs};
 pub use self::layout::Byte;
 use self::layout::{Cursor, Layout, LayoutId, Layouts};
 use self::rule::Rule;
+use crate::data_model::DataModel;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Contract {
@@ -131,6 +132,15 @@ pub struct InputName {
 }
 
 impl Contract {
+    pub(crate) fn new(model: DataModel) -> Contract {
+        Contract { layouts: Layouts::new(model), ..Contract::default() }
+    }
+
+    /// The one that the entry's unit was lowered under.
+    pub fn data_model(&self) -> DataModel {
+        self.layouts.model
+    }
+
     /// The size in bytes, where the declaration gives one.
     pub fn extent(&self, object: &Object) -> Option<u64> {
         let &(_, layout) = self.roots.get(&object.root)?;
@@ -148,7 +158,9 @@ impl Contract {
 
     /// What a clause puts in the place that holds a byte.
     pub fn pin(&self, object: &Object, offset: i64) -> Option<&Pin> {
-        let bytes = |pin: &Pin| if let Pinned::Integer(width, _) = pin.content { width.bytes() } else { 8 };
+        let bytes = |pin: &Pin| {
+            if let Pinned::Integer(width, _) = pin.content { width.bytes() } else { self.data_model().pointer.bytes() }
+        };
         self.pins
             .iter()
             .find(|pin| pin.object == *object && offset.wrapping_sub(pin.offset).cast_unsigned() < bytes(pin))

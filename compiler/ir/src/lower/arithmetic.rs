@@ -9,7 +9,7 @@ use hdd_syntax::ast::BinaryOp;
 
 use super::types::{Kind, Length, Type};
 use super::{Lowered, Lowerer, type_error, unsupported};
-use crate::cfg::{Inst, Operand};
+use crate::cfg::{Inst, Operand, WORD};
 
 /// Of the operand, only the low bits that were demanded, and that the type has, are meaningful.
 /// A struct or union is its address. A pointer is always whole.
@@ -48,7 +48,7 @@ impl Value {
 
     /// The width outside which it has only zeros, whatever it is converted to.
     pub fn extent(self) -> Width {
-        if self.may_be_negative() { Width::W64 } else { holding(self.bits).min(self.ty.width()) }
+        if self.may_be_negative() { WORD } else { holding(self.bits).min(self.ty.width()) }
     }
 }
 
@@ -70,8 +70,8 @@ pub(super) fn demands(op: BinaryOp, demand: Width) -> (Width, Width) {
     use BinaryOp::*;
     match op {
         Add | Subtract | Multiply | And | Xor | Or => (demand, demand),
-        ShiftLeft => (demand, Width::W64),
-        _ => (Width::W64, Width::W64),
+        ShiftLeft => (demand, WORD),
+        _ => (WORD, WORD),
     }
 }
 
@@ -100,7 +100,7 @@ impl Lowerer<'_> {
         if value.ty.is(to) && value.bits <= to.bits() && to.is_integer() {
             return Ok(value);
         }
-        let converted = self.convert(value, to, Width::W64, span)?;
+        let converted = self.convert(value, to, WORD, span)?;
         Ok(self.truncate(converted, span))
     }
 
@@ -112,7 +112,7 @@ impl Lowerer<'_> {
 
     fn change_type(&mut self, value: Value, to: Type, demand: Width, span: Span) -> Value {
         let (ty, from) = (to.unqualified(), value.ty.width());
-        let needed = if to.is_integer() { to.width().min(demand) } else { Width::W64 };
+        let needed = if to.is_integer() { to.width().min(demand) } else { to.width() };
         if to.is(Type::BOOL) {
             Value { ty, ..self.truth(value, span) }
         } else if needed <= from {
@@ -209,7 +209,7 @@ impl Lowerer<'_> {
 
     fn divide(&mut self, [unsigned, signed]: [Op; 2], left: Value, right: Value, span: Span) -> Value {
         let ty = left.ty.common(right.ty);
-        let (left, right) = (self.resize(left, ty, Width::W64, span), self.resize(right, ty, Width::W64, span));
+        let (left, right) = (self.resize(left, ty, WORD, span), self.resize(right, ty, WORD, span));
         let (op, bits) = match unsigned {
             _ if left.may_be_negative() || right.may_be_negative() => (signed, u64::BITS),
             Op::Rem => (unsigned, left.bits.min(right.bits)),
@@ -278,17 +278,17 @@ impl Lowerer<'_> {
             (Subtract, Some(element), None) if right.ty.is_integer() => self.advance(left, element, right, -1, span),
             (Subtract, Some(element), Some(_)) => {
                 let size = self.size_of(element, span)?;
-                let bytes = self.code.binary(Op::Sub, Width::W64, left.operand, right.operand, span);
+                let bytes = self.code.binary(Op::Sub, self.types.model.pointer, left.operand, right.operand, span);
                 let count = match size {
                     Operand::Const(1) => bytes,
-                    _ => self.code.binary(Op::DivSigned, Width::W64, bytes, size, span),
+                    _ => self.code.binary(Op::DivSigned, self.types.model.pointer, bytes, size, span),
                 };
-                Ok(Value::whole(count, Type::LONG))
+                Ok(Value::whole(count, self.types.ptrdiff_t()))
             }
             (Less | Greater | LessOrEqual | GreaterOrEqual | Equal | NotEqual, ..)
                 if self.types.is_scalar(left.ty) && self.types.is_scalar(right.ty) =>
             {
-                Ok(self.compare(op, left, right, Type::SIZE, span))
+                Ok(self.compare(op, left, right, self.types.size_t(), span))
             }
             _ => {
                 let (left, right) = (self.types.noun(left.ty), self.types.noun(right.ty));
@@ -298,10 +298,10 @@ impl Lowerer<'_> {
     }
 
     fn advance(&mut self, pointer: Value, element: Type, index: Value, sign: i64, span: Span) -> Lowered<Value> {
-        let index = self.resize(index, Type::LONG, Width::W64, span).operand;
+        let index = self.resize(index, self.types.ptrdiff_t(), WORD, span).operand;
         let (index, scale) = match self.size_of(element, span)? {
             Operand::Const(size) => (index, size as i64),
-            size => (self.code.binary(Op::Mul, Width::W64, index, size, span), 1),
+            size => (self.code.binary(Op::Mul, self.types.model.pointer, index, size, span), 1),
         };
         Ok(Value::whole(self.code.offset(pointer.operand, index, scale.wrapping_mul(sign), span), pointer.ty))
     }
@@ -316,7 +316,7 @@ impl Lowerer<'_> {
         };
         Ok(match self.size_of(element, span)? {
             Operand::Const(1) => length,
-            size => self.code.binary(Op::Mul, Width::W64, length, size, span),
+            size => self.code.binary(Op::Mul, self.types.model.pointer, length, size, span),
         })
     }
 }

@@ -10,7 +10,7 @@ use super::code::Code;
 use super::types::Type;
 use super::{Lowered, Lowerer, unsupported};
 use crate::cfg::Operand::Const;
-use crate::cfg::{Inst, Operand};
+use crate::cfg::{Inst, Operand, WORD};
 
 /// These need no `__builtin_` before their names.
 const LIBRARY: [&str; 10] =
@@ -35,22 +35,22 @@ impl Lowerer<'_> {
         let pointer = self.types.pointer_to(Type::VOID);
         Ok(Some(match name {
             "memcpy" | "memmove" => {
-                let [to, from, size] = self.operands(arguments, [pointer, pointer, Type::SIZE], span)?;
+                let [to, from, size] = self.operands(arguments, [pointer, pointer, self.types.size_t()], span)?;
                 self.code.emit(Inst::CopyMemory { to, from, size, is_volatile: [false; 2] }, span);
                 Value::whole(to, pointer)
             }
             "memset" => {
-                let [to, byte, size] = self.operands(arguments, [pointer, Type::BYTE, Type::SIZE], span)?;
+                let [to, byte, size] = self.operands(arguments, [pointer, Type::BYTE, self.types.size_t()], span)?;
                 self.code.emit(Inst::FillMemory { to, byte, size }, span);
                 Value::whole(to, pointer)
             }
             "explicit_bzero" | "bzero" => {
-                let [to, size] = self.operands(arguments, [pointer, Type::SIZE], span)?;
+                let [to, size] = self.operands(arguments, [pointer, self.types.size_t()], span)?;
                 self.code.emit(Inst::FillMemory { to, byte: Const(0), size }, span);
                 Value::VOID
             }
             "alloca" => {
-                let ([size], name) = (self.operands(arguments, [Type::SIZE], span)?, Symbol::new("alloca"));
+                let ([size], name) = (self.operands(arguments, [self.types.size_t()], span)?, Symbol::new("alloca"));
                 Value::whole(self.code.define(span, |to| Inst::Allocate { to, size, name, is_alloca: true }), pointer)
             }
             "trap" | "unreachable" => {
@@ -59,9 +59,9 @@ impl Lowerer<'_> {
             }
             "expect" | "expect_with_probability" | "assume_aligned" | "prefetch" => {
                 let (first, hints) = arguments.split_first().ok_or_else(|| wrong_argument_count(1, 0, span))?;
-                let value = self.value(first, Width::W64)?;
+                let value = self.value(first, WORD)?;
                 hints.iter().take(1).try_for_each(|hint| self.effect(hint))?;
-                self.convert(value, if name.starts_with("expect") { Type::LONG } else { pointer }, demand, span)?
+                self.convert(value, if name.starts_with("expect") { self.types.long() } else { pointer }, demand, span)?
             }
             "constant_p" => {
                 let [operand] = exactly(arguments, span)?;
@@ -74,7 +74,10 @@ impl Lowerer<'_> {
             }
             "object_size" => {
                 let [_, mode] = exactly(arguments, span)?;
-                Value::constant(if self.constant(mode)? < 2 { u64::MAX } else { 0 }, Type::SIZE)
+                Value::constant(
+                    if self.constant(mode)? < 2 { self.types.model.pointer.mask() } else { 0 },
+                    self.types.size_t(),
+                )
             }
             "va_start" | "va_end" | "va_copy" => return Err(unsupported(span, "variable arguments")),
             _ => return self.bit_builtin(name, arguments, span),
@@ -96,11 +99,12 @@ impl Lowerer<'_> {
                 Width::ALL.into_iter().find(|it| it.bits().to_string() == bits)
             }
             ("popcount" | "parity" | "clz" | "ctz" | "ffs" | "abs", "") => Some(Width::W32),
-            ("popcount" | "parity" | "clz" | "ctz" | "ffs", "l" | "ll") | ("labs" | "llabs", "") => Some(Width::W64),
+            ("popcount" | "parity" | "clz" | "ctz" | "ffs", "l") | ("labs", "") => Some(self.types.model.long),
+            ("popcount" | "parity" | "clz" | "ctz" | "ffs", "ll") | ("llabs", "") => Some(Width::W64),
             _ => None,
         };
         let Some(width) = width else { return Ok(None) };
-        let ty = Type::of_width(width, stem.ends_with("abs"));
+        let ty = self.types.of_width(width, stem.ends_with("abs"));
         if stem.starts_with("rotate") {
             let [x, count] = self.operands(arguments, [ty, ty], span)?;
             let mut words = Words { code: &mut self.code, width, span };

@@ -7,7 +7,8 @@ use hdd_syntax::{Span, Symbol};
 use super::arithmetic::Value;
 use super::types::{FunctionType, Kind, Type};
 use super::{Lowered, Lowerer, Meaning, type_error, unsupported};
-use crate::cfg::{Call, Callee, Inst, Operand, Shape, Signature};
+use crate::abi::SMALL_AGGREGATE_BYTES;
+use crate::cfg::{Call, Callee, Inst, Operand, Shape, Signature, WORD};
 
 impl Lowerer<'_> {
     /// Nothing is demanded of a result that the program ignores.
@@ -27,7 +28,7 @@ impl Lowerer<'_> {
             if let Some(declared) = global {
                 if !self.defined_functions.contains(&name)
                     && declared.is_none_or(|index| self.globals[index].symbol == name)
-                    && let Some(value) = self.builtin(name.as_str(), arguments, demand.unwrap_or(Width::W64), span)?
+                    && let Some(value) = self.builtin(name.as_str(), arguments, demand.unwrap_or(WORD), span)?
                 {
                     return Ok(value);
                 }
@@ -45,7 +46,7 @@ impl Lowerer<'_> {
                 return Ok(value);
             }
         }
-        let pointer = self.value(callee, Width::W64)?;
+        let pointer = self.value(callee, WORD)?;
         let ty = self.types.pointee(pointer.ty).unwrap_or(pointer.ty);
         self.invoke(Callee::Indirect(pointer.operand), ty, arguments, demand.is_some(), span)
     }
@@ -55,7 +56,7 @@ impl Lowerer<'_> {
         let plain = name.as_str().strip_prefix("__builtin_");
         let (result, never_returns) = match plain.unwrap_or(name.as_str()) {
             "malloc" | "calloc" | "realloc" => (self.types.pointer_to(Type::VOID), false),
-            "strlen" => (Type::SIZE, false),
+            "strlen" => (self.types.size_t(), false),
             "abort" | "exit" => (Type::VOID, true),
             "memcmp" | "strcmp" | "strncmp" | "printf" | "puts" | "putchar" | "free" => (Type::INT, false),
             _ if plain.is_some()
@@ -95,7 +96,7 @@ impl Lowerer<'_> {
         let mut call = Call { callee, signature, arguments: Vec::new(), result: None, result_address: None };
         for (index, argument) in arguments.iter().enumerate() {
             let declared = parameters.get(index).copied();
-            let value = self.value(argument, declared.map_or(Width::W64, Type::demand))?;
+            let value = self.value(argument, declared.map_or(WORD, Type::demand))?;
             let ty = declared.unwrap_or(value.ty.promoted());
             call.arguments.push(self.convert_whole(value, ty, argument.span)?.operand);
             let mut shape = self.shape(ty, argument.span)?;
@@ -143,13 +144,13 @@ impl Lowerer<'_> {
             }),
             (Kind::Opaque(what, _), _) => Err(unsupported(at, what)),
             (_, Some(record)) => match record.opaque {
-                Some(what) if record.size <= 16 => Err(unsupported(at, what)),
+                Some(what) if record.size <= SMALL_AGGREGATE_BYTES => Err(unsupported(at, what)),
                 // gcc gives one registers while they last, but no room on the stack.
                 _ if record.is_empty && record.size > 0 => Err(unsupported(at, "passing a struct of padding alone")),
                 _ => {
                     let registers = match record.size {
                         0 => Some(0),
-                        1..=16 => record.classes.registers(),
+                        1..=SMALL_AGGREGATE_BYTES => record.classes.registers(),
                         _ => None,
                     };
                     Ok(Shape::Aggregate { size: record.size, align: record.align, registers })

@@ -1,15 +1,16 @@
 //! Which words of a small struct or union travel in registers: System V's classification, as gcc reads it.
 
 use super::types::{BitField, Field, Kind, Type, Types};
+use crate::abi::{REGISTER_BYTES, SMALL_AGGREGATE_BYTES};
 
 /// For each offset within a word at which a type may start, its class there: a set of the words that hold
 /// something, or `None` for memory. The offset matters because one misaligned scalar sends the whole to memory.
 #[derive(Clone, Copy)]
-pub(super) struct Classes([Option<u8>; 8]);
+pub(super) struct Classes([Option<u8>; REGISTER_BYTES as usize]);
 
 impl Default for Classes {
     fn default() -> Classes {
-        Classes([Some(0); 8])
+        Classes([Some(0); REGISTER_BYTES as usize])
     }
 }
 
@@ -41,7 +42,7 @@ impl Classes {
 fn of_type(types: &Types, ty: Type, offset: u64) -> Option<u8> {
     // A flexible array member has no size, and no say.
     let Some(size) = types.size(ty) else { return Some(0) };
-    let (word, start) = (offset / 8, offset % 8);
+    let (word, start) = (offset / REGISTER_BYTES, offset % REGISTER_BYTES);
     let covered = words(offset - start, start + size)?;
     match types.kind(ty) {
         _ if covered == 0 => Some(0),
@@ -49,7 +50,7 @@ fn of_type(types: &Types, ty: Type, offset: u64) -> Option<u8> {
         // The first element stands for all.
         Kind::Array(element, _) => {
             let first = of_type(types, element, start)?;
-            let spans_words = start + types.size(element)? > 8;
+            let spans_words = start + types.size(element)? > REGISTER_BYTES;
             Some(if spans_words || first == 0 { first << word } else { covered } & covered)
         }
         _ => of_scalar(offset, size),
@@ -64,6 +65,7 @@ fn of_scalar(offset: u64, size: u64) -> Option<u8> {
 fn words(offset: u64, size: u64) -> Option<u8> {
     match size {
         0 => Some(0),
-        _ => (offset + size <= 16).then(|| 1 << (offset / 8) | 1 << ((offset + size - 1) / 8)),
+        _ => (offset + size <= SMALL_AGGREGATE_BYTES)
+            .then(|| 1 << (offset / REGISTER_BYTES) | 1 << ((offset + size - 1) / REGISTER_BYTES)),
     }
 }

@@ -1,6 +1,6 @@
 //! Constant expressions. They are lowered like any other, and what did not fold is then run.
 
-use hdd_masking::{Op, Width};
+use hdd_masking::Op;
 use hdd_syntax::Symbol;
 use hdd_syntax::ast::Expr;
 use rustc_hash::FxHashMap;
@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::arithmetic::Value;
 use super::code::Mark;
 use super::{Lowered, Lowerer, type_error};
-use crate::cfg::{Data, Definition, Inst, Operand, Reg};
+use crate::cfg::{Data, Definition, Inst, Operand, Reg, WORD};
 
 /// A number, or an address that the linker knows.
 #[derive(Clone, Copy)]
@@ -37,7 +37,7 @@ impl Lowerer<'_> {
     pub(super) fn constant(&mut self, expr: &Expr) -> Lowered<i128> {
         self.unevaluated(|it| {
             let mark = it.code.mark();
-            let value = it.integer(expr, Width::W64)?;
+            let value = it.integer(expr, WORD)?;
             it.known_since(mark, value).ok_or_else(|| type_error(expr.span, "this is not a constant"))
         })
     }
@@ -69,6 +69,7 @@ impl Lowerer<'_> {
     }
 
     fn run(&self, inst: &Inst, constants: &Constants) -> Option<(Reg, Constant)> {
+        let pointer = self.types.model.pointer;
         Some(match *inst {
             Inst::Copy { to, from } => (to, constants.get(from)?),
             Inst::SymbolAddress { to, symbol } => (to, Constant { symbol: Some(symbol), word: 0 }),
@@ -82,7 +83,7 @@ impl Lowerer<'_> {
                     _ if op.is_division() && right.word & width.mask() == 0 => return None,
                     (_, None, None) => None,
                     (Op::Sub, this, that) if this == that => None,
-                    (Op::Add | Op::Sub, symbol, None) | (Op::Add, None, symbol) if width == Width::W64 => symbol,
+                    (Op::Add | Op::Sub, symbol, None) | (Op::Add, None, symbol) if width == pointer => symbol,
                     _ => return None,
                 };
                 (to, Constant { symbol, word: op.apply(width, left.word, right.word) })
@@ -92,10 +93,10 @@ impl Lowerer<'_> {
                 let address = constants.get(address)?;
                 let data = self.constant_data(address, access.width.bytes())?;
                 let bytes = address.word..address.word + access.width.bytes();
-                let overlaps = |offset: u64| offset < bytes.end && bytes.start < offset + 8;
-                if let Some(pointer) = data.pointers.iter().find(|pointer| overlaps(pointer.offset)) {
-                    let loaded = Constant { symbol: Some(pointer.symbol), word: pointer.addend as u64 };
-                    return (bytes == (pointer.offset..pointer.offset + 8)).then_some((to, loaded));
+                let overlaps = |offset: u64| offset < bytes.end && bytes.start < offset + pointer.bytes();
+                if let Some(found) = data.pointers.iter().find(|it| overlaps(it.offset)) {
+                    let loaded = Constant { symbol: Some(found.symbol), word: found.addend as u64 };
+                    return (bytes == (found.offset..found.offset + pointer.bytes())).then_some((to, loaded));
                 }
                 let byte = |at: u64| u64::from(data.bytes.get(at as usize).copied().unwrap_or(0));
                 (to, Constant { symbol: None, word: bytes.rev().fold(0, |word, at| word << 8 | byte(at)) })

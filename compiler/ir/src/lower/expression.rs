@@ -8,7 +8,7 @@ use super::arithmetic::{Value, demands};
 use super::place::{Place, Storage};
 use super::types::Type;
 use super::{Lowered, Lowerer, Meaning, type_error, unsupported};
-use crate::cfg::Operand;
+use crate::cfg::{Operand, WORD};
 
 impl Lowerer<'_> {
     /// Only the low `demand` bits of the result are meaningful.
@@ -30,7 +30,7 @@ impl Lowerer<'_> {
         match &expr.kind {
             ExprKind::Error => Err(Box::new(Problem::new(Fault::Syntax, span, "this could not be parsed"))),
             ExprKind::Unsupported(what) => Err(unsupported(span, what)),
-            &ExprKind::Integer(word, ty) => Ok(Value::constant(word, Type::integer(ty.rank, ty.signed))),
+            &ExprKind::Integer(word, ty) => Ok(Value::constant(word, self.types.integer(ty.rank, ty.signed))),
             ExprKind::Name(_)
             | ExprKind::String(..)
             | ExprKind::Index(_)
@@ -49,13 +49,15 @@ impl Lowerer<'_> {
             ExprKind::SizeOf(ty) => {
                 let ty = self.type_name(ty)?;
                 self.types.check_is_supported(ty, span)?;
-                Ok(Value::whole(self.size_of(ty, span)?, Type::SIZE))
+                Ok(Value::whole(self.size_of(ty, span)?, self.types.size_t()))
             }
-            ExprKind::AlignOf(ty) => Ok(Value::constant(self.unevaluated(|it| it.align_of(ty))?.into(), Type::SIZE)),
+            ExprKind::AlignOf(ty) => {
+                Ok(Value::constant(self.unevaluated(|it| it.align_of(ty))?.into(), self.types.size_t()))
+            }
             ExprKind::OffsetOf(ty, path) => {
                 let ty = self.type_name(ty)?;
                 let member = self.member_at_zero(ty, path)?;
-                Ok(Value::whole(self.address_of(member, span)?.operand, Type::SIZE))
+                Ok(Value::whole(self.address_of(member, span)?.operand, self.types.size_t()))
             }
             ExprKind::TypesCompatible(types) => {
                 let (a, b) = (self.type_name(&types[0])?, self.type_name(&types[1])?);
@@ -79,7 +81,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn scalar(&mut self, expr: &Expr) -> Lowered<Value> {
-        let value = self.value(expr, Width::W64)?;
+        let value = self.value(expr, WORD)?;
         if self.types.is_scalar(value.ty) {
             return Ok(value);
         }
@@ -152,16 +154,16 @@ impl Lowerer<'_> {
             _ if let Some(value) = self.opposite_shifts(op, operands, demand, span)? => return Ok(value),
             _ => {}
         }
-        let demand = if self.context.demands_everything { Width::W64 } else { demand };
+        let demand = if self.context.demands_everything { WORD } else { demand };
         let (left_demand, right_demand) = demands(op, demand);
         let mark = self.code.mark();
         let left = self.value(left, left_demand)?;
-        let right = self.value(right, if left.ty.is_integer() { right_demand } else { Width::W64 })?;
-        if left_demand < Width::W64 && left.ty.is_integer() && !right.ty.is_integer() {
+        let right = self.value(right, if left.ty.is_integer() { right_demand } else { WORD })?;
+        if left_demand < WORD && left.ty.is_integer() && !right.ty.is_integer() {
             // In `i + p`, it shows too late that all of `i` is needed.
             self.code.discard_since(mark);
             self.context.demands_everything = true;
-            let value = self.binary(op, operands, Width::W64, span);
+            let value = self.binary(op, operands, WORD, span);
             self.context.demands_everything = false;
             return value;
         }
@@ -204,7 +206,7 @@ impl Lowerer<'_> {
             return self.effect(operand).map(|()| Value::VOID);
         }
         let keeps_low_bits = ty.is_integer() && !ty.is(Type::BOOL);
-        let value = self.value(operand, if keeps_low_bits { ty.width().min(demand) } else { Width::W64 })?;
+        let value = self.value(operand, if keeps_low_bits { ty.width().min(demand) } else { WORD })?;
         self.convert(value, ty, demand, span)
     }
 
@@ -260,7 +262,7 @@ impl Lowerer<'_> {
             }
             ExprKind::Index(operands) => {
                 let array = self.member_at_zero(ty, &operands[0])?;
-                let (base, index) = (self.read(array, path.span)?, self.integer(&operands[1], Width::W64)?);
+                let (base, index) = (self.read(array, path.span)?, self.integer(&operands[1], WORD)?);
                 self.element(base, index, path.span)
             }
             _ => Err(type_error(path.span, "expected a member")),

@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use hdd_masking::Width;
 use hdd_syntax::ast::{self, Declarator, Derivation, FunctionDefinition, TypeName};
 use hdd_syntax::contract::Clause;
 use hdd_syntax::{Problem, Symbol, sym};
@@ -15,6 +14,7 @@ use super::linkage::Site;
 use super::statement::Target;
 use super::types::Type;
 use super::{Item, Lowered, Lowerer, Meaning, type_error};
+use crate::abi::REGISTER;
 use crate::cfg::{Definition, Function, Linkage, Operand, Reg, Shape, Signature};
 
 /// What is known of the function, or the initialiser at file scope, that is being lowered.
@@ -175,7 +175,7 @@ impl<'u> Lowerer<'u> {
         self.code = Code::default();
         self.code.register_count = parameter_count as u32;
         self.code.fail(self.code.mark(), problem);
-        let word = Shape::Integer { width: Width::W64, is_signed: false };
+        let word = Shape::Integer { width: REGISTER, is_signed: false };
         Signature { parameters: vec![word; parameter_count], ..Signature::default() }
     }
 }

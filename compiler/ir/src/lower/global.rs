@@ -1,6 +1,6 @@
 //! File scope, and everything else that has static storage.
 
-use hdd_syntax::ast::{self, Attribute, Declaration, Declarator, FunctionDefinition, Initializer, Rank};
+use hdd_syntax::ast::{self, Attribute, Declaration, Declarator, FunctionDefinition, Initializer};
 use hdd_syntax::ast::{Specifiers, Storage};
 use hdd_syntax::contract::Clause;
 use hdd_syntax::{Fault, Problem, Span, Symbol};
@@ -38,14 +38,6 @@ pub(super) struct Global<'u> {
     pub definition: Option<&'u FunctionDefinition>,
     /// Each declaration of a function at file scope, with the clauses above it.
     pub prototypes: Vec<(&'u Declarator, &'u [Clause])>,
-}
-
-pub(super) fn element_type(unit_size: u8) -> Type {
-    match unit_size {
-        1 => Type::CHAR,
-        2 => Type::integer(Rank::Short, false),
-        _ => Type::INT,
-    }
 }
 
 impl<'u> Lowerer<'u> {
@@ -244,8 +236,9 @@ impl<'u> Lowerer<'u> {
 
     pub(super) fn zeroed_data(&self, name: Symbol, ty: Type) -> Data {
         let size = self.types.size(ty).unwrap_or(0);
-        // The ABI lets other compilers count on this.
-        let least = if size >= 16 && matches!(self.types.kind(ty), Kind::Array(..)) { 16 } else { 1 };
+        let array_align = self.types.model.array_align;
+        let least =
+            if size >= array_align.into() && matches!(self.types.kind(ty), Kind::Array(..)) { array_align } else { 1 };
         let align = self.types.align(ty).max(least);
         let (bytes, pointers) = (Vec::new(), Vec::new());
         Data { name, linkage: Linkage::Local, size, align, is_const: false, bytes, pointers, invalid: None }
@@ -279,7 +272,8 @@ impl<'u> Lowerer<'u> {
 
     pub(super) fn string_literal(&mut self, bytes: &[u8], unit_size: u8, span: Span) -> Place {
         let length = Length::Fixed((bytes.len() / usize::from(unit_size)) as u64 + 1);
-        let (name, ty) = (self.literal_name(), self.types.array_of(element_type(unit_size), length));
+        let element = self.types.character(unit_size);
+        let (name, ty) = (self.literal_name(), self.types.array_of(element, length));
         let data =
             Data { is_const: true, bytes: bytes.to_vec(), align: unit_size.into(), ..self.zeroed_data(name, ty) };
         self.add_item(Item::data(data, span.shifted(self.code.base)));

@@ -3,19 +3,17 @@
 
 use std::collections::BTreeMap;
 
-use hdd_masking::Width;
 use hdd_syntax::ast::{Designator, Expr, ExprKind, Initializer, Name};
 use hdd_syntax::{Span, sym};
 use rustc_hash::FxHashMap;
 
 use super::arithmetic::Value;
 use super::constant::Constant;
-use super::global::element_type;
 use super::types::{BitField, Field, Kind, Length, Type};
 use super::{
     INITIALIZED_BYTES, INITIALIZER_ELEMENTS, Lowered, Lowerer, OBJECT_BYTES, limit_error, type_error, unsupported,
 };
-use crate::cfg::{DataPointer, Definition, Inst, Operand};
+use crate::cfg::{DataPointer, Definition, Inst, Operand, WORD};
 
 /// The initial contents of a static object.
 pub(super) struct Image {
@@ -129,7 +127,9 @@ impl Lowerer<'_> {
                 Constant { symbol: None, word } => {
                     insert_bits(target, bits.unwrap_or(BitField { start: 0, count: 8 * size as u32 }), word);
                 }
-                Constant { symbol: Some(symbol), word } if size == 8 && bits.is_none() => {
+                Constant { symbol: Some(symbol), word }
+                    if size == self.types.model.pointer.bytes() && bits.is_none() =>
+                {
                     target.fill(0);
                     pointers.insert(offset, (symbol, word as i64));
                 }
@@ -155,7 +155,9 @@ impl Lowerer<'_> {
         for (byte, at) in target.iter_mut().zip(range.clone()) {
             *byte = data.bytes.get(at as usize).copied().unwrap_or(0);
         }
-        let inside = data.pointers.iter().filter(move |it| range.contains(&it.offset) && it.offset + 8 <= range.end);
+        let pointer_bytes = self.types.model.pointer.bytes();
+        let inside =
+            data.pointers.iter().filter(move |it| range.contains(&it.offset) && it.offset + pointer_bytes <= range.end);
         Some(inside.map(move |it| DataPointer { offset: it.offset - source.word, ..*it }))
     }
 
@@ -220,7 +222,7 @@ impl Lowerer<'_> {
         else {
             return Ok(None);
         };
-        if !ty.is_integer() || ty.bits() != element_type(*unit_size).bits() {
+        if !ty.is_integer() || ty.bits() != self.types.character(*unit_size).bits() {
             return Ok(None);
         }
         let units = bytes.chunks((*unit_size).into()).chain([&[][..]]);
@@ -282,7 +284,7 @@ impl Lowerer<'_> {
             match (self.types.kind(part.ty), evaluated) {
                 (Kind::Array(..), _) if self.fill_from_string(part, expr, elements)?.is_some() => return Ok(()),
                 (Kind::Record(_), None) if !matches!(expr.kind, ExprKind::String(..)) => {
-                    evaluated = Some(self.value(expr, Width::W64)?);
+                    evaluated = Some(self.value(expr, WORD)?);
                     continue;
                 }
                 (Kind::Record(_), Some(value)) if value.ty.is(part.ty) => break value,

@@ -8,7 +8,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::global::Global;
 use super::type_name::{attributes, check_attributes};
-use super::types::Type;
 use super::{Item, Lowered, Lowerer, type_error, unsupported};
 use crate::cfg::{Data, DataPointer, Definition, Inst, Linkage};
 
@@ -302,7 +301,7 @@ impl Lowerer<'_> {
             let (symbol, span) = (self.module.items[item].name(), self.module.items[item].name_span);
             let (name, pointers) =
                 (Symbol::new(&format!("{symbol}..{role}")), vec![DataPointer { offset: 0, symbol, addend: 0 }]);
-            self.add_item(Item::data(Data { pointers, ..self.zeroed_data(name, Type::SIZE) }, span));
+            self.add_item(Item::data(Data { pointers, ..self.zeroed_data(name, self.types.size_t()) }, span));
             let attributes = SymbolAttributes { section: Some(section), is_used: true, ..SymbolAttributes::default() };
             self.module.symbols.insert(name, attributes);
         }

@@ -1,6 +1,5 @@
 //! Declarations in a block.
 
-use hdd_masking::Width;
 use hdd_syntax::ast::{BaseType, Declaration, Declarator, Initializer, Name, Specifiers, Storage, TypeName};
 use hdd_syntax::{Span, Symbol, sym};
 
@@ -10,7 +9,8 @@ use super::place::Place;
 use super::type_name::{attributes, check_attributes};
 use super::types::{Kind, Length, Type};
 use super::{Lowered, Lowerer, Meaning, type_error, unsupported};
-use crate::cfg::{Inst, Operand};
+use crate::abi::STACK_ALIGN;
+use crate::cfg::{Inst, Operand, WORD};
 
 impl Lowerer<'_> {
     pub(super) fn local_declaration(&mut self, Declaration { specifiers, declarators }: &Declaration) {
@@ -21,7 +21,7 @@ impl Lowerer<'_> {
                 return self.guarded(|it| {
                     check_attributes(attributes(specifiers, declarator), at)?;
                     let align = it.alignment(attributes(specifiers, declarator))?;
-                    let value = it.value(expr, Width::W64)?;
+                    let value = it.value(expr, WORD)?;
                     it.bind_local(declarator.name.symbol, value.ty.qualified(specifiers.qualifiers), align);
                     let place = it.named_place(declarator.name.symbol, at)?;
                     let value = it.write(place, value, expr.span)?;
@@ -141,8 +141,11 @@ impl Lowerer<'_> {
         if initializer.is_some() {
             return Err(type_error(name.span, "an array of variable length cannot have an initialiser"));
         }
-        if self.types.align(ty).max(align.unwrap_or(1)) > 16 {
-            return Err(unsupported(name.span, "arrays of variable length that are aligned to over 16 bytes"));
+        if self.types.align(ty).max(align.unwrap_or(1)) > STACK_ALIGN {
+            return Err(unsupported(
+                name.span,
+                &format!("arrays of variable length that are aligned to over {STACK_ALIGN} bytes"),
+            ));
         }
         let (size, to) = (self.size_of(ty, name.span)?, self.code.register());
         self.code.emit(Inst::Allocate { to, size, name: name.symbol, is_alloca: false }, name.span);

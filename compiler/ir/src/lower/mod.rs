@@ -46,6 +46,7 @@ use self::scope::Scopes;
 use self::types::{Type, Types};
 use crate::cfg::{Data, Definition, Reg};
 use crate::contract::Contract;
+use crate::data_model::DataModel;
 
 /// The size of one array, struct or union.
 pub const OBJECT_BYTES: u64 = 1 << 31;
@@ -181,7 +182,7 @@ impl<'u> Lowerer<'u> {
         Lowerer {
             unit,
             module: Module::default(),
-            types: Types::new(),
+            types: Types::new(DataModel::default()),
             names: Scopes::new(),
             tags: Scopes::new(),
             globals: Vec::new(),

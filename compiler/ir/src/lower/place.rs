@@ -7,7 +7,7 @@ use hdd_syntax::{Fault, Problem, Span, Symbol, did_you_mean, sym};
 use super::arithmetic::{Value, holding, low_bits};
 use super::types::{BitField, Field, Kind, Type};
 use super::{Lowered, Lowerer, Meaning, type_error, unsupported};
-use crate::cfg::{Access, Inst, Operand, Reg};
+use crate::cfg::{Access, Inst, Operand, Reg, WORD};
 
 #[derive(Clone, Copy)]
 pub(super) struct Place {
@@ -41,7 +41,7 @@ impl Lowerer<'_> {
                 self.dereference(pointer, span)
             }
             ExprKind::Index(operands) => {
-                let (base, index) = (self.followed_pointer(&operands[0])?, self.value(&operands[1], Width::W64)?);
+                let (base, index) = (self.followed_pointer(&operands[0])?, self.value(&operands[1], WORD)?);
                 self.element(base, index, span)
             }
             ExprKind::Member(object, name) => {
@@ -55,7 +55,7 @@ impl Lowerer<'_> {
                 self.place(chosen)
             }
             _ => {
-                let value = self.value(expr, Width::W64)?;
+                let value = self.value(expr, WORD)?;
                 Ok(Place { storage: Storage::Computed(value.operand, value.bits), ty: value.ty })
             }
         }
@@ -64,7 +64,7 @@ impl Lowerer<'_> {
     /// The operand of `*` or `[]`. An array or a function that is used so exists, even if it is weak.
     fn followed_pointer(&mut self, base: &Expr) -> Lowered<Value> {
         if !matches!(base.kind, ExprKind::Name(_) | ExprKind::Member(..)) {
-            return self.value(base, Width::W64);
+            return self.value(base, WORD);
         }
         let place = self.place(base)?;
         self.read(place, base.span)
@@ -90,7 +90,7 @@ impl Lowerer<'_> {
         if self.types.pointee(base.ty).or(self.types.pointee(index.ty)).is_none() {
             return Err(type_error(span, format!("cannot index {}", self.types.noun(base.ty))));
         }
-        let pointer = self.operate(BinaryOp::Add, base, index, Width::W64, span)?;
+        let pointer = self.operate(BinaryOp::Add, base, index, WORD, span)?;
         self.dereference(pointer, span)
     }
 
@@ -252,7 +252,7 @@ impl Lowerer<'_> {
     fn bit_field_value(&mut self, bits: Operand, field: BitField, declared: Type, span: Span) -> Value {
         let ty = match field.count {
             ..32 => Type::INT,
-            32 => Type::of_width(Width::W32, declared.is_signed()),
+            32 => self.types.of_width(Width::W32, declared.is_signed()),
             _ => declared.unqualified(),
         };
         if !declared.is_signed() || field.count == ty.bits() {

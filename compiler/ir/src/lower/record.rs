@@ -6,7 +6,7 @@ use hdd_syntax::{Fault, Span, sym};
 
 use super::classify::Classes;
 use super::type_name::{attributes, check_attributes, is_packed};
-use super::types::{BitField, Field, Kind, Length, Record, Type};
+use super::types::{BitField, Field, Kind, Length, Record, Type, Types};
 use super::{Lowered, Lowerer, Meaning, OBJECT_BYTES, limit_error, type_error, unsupported};
 
 /// A member before it has a place.
@@ -163,13 +163,17 @@ impl Lowerer<'_> {
         let mut large = Vec::new();
         for (name, value) in enumerators {
             let number = value.as_ref().map_or(Ok(next), |value| self.constant(value))?;
-            let ty = if Type::INT.holds(number) { Type::INT } else { holding(number, number, false, name.span)? };
+            let ty = if Type::INT.holds(number) {
+                Type::INT
+            } else {
+                holding(&self.types, number, number, false, name.span)?
+            };
             self.names.bind(name.symbol, Meaning::Constant(number as u64 & ty.width().mask(), ty));
             large.extend((ty != Type::INT).then_some((name.symbol, number)));
             (next, least, most) = (number + 1, least.min(number), most.max(number));
         }
         let at = enumerators.last().map_or(Span::default(), |(name, _)| name.span);
-        let ty = holding(least, most, is_packed(&syntax.attributes), at)?;
+        let ty = holding(&self.types, least, most, is_packed(&syntax.attributes), at)?;
         for (name, number) in large {
             self.names.bind(name, Meaning::Constant(number as u64 & ty.width().mask(), ty));
         }
@@ -201,8 +205,8 @@ fn check_layout_is_supported(syntax: &ast::Record, members: &[Member]) -> Lowere
     check_attributes(syntax.attributes.iter(), syntax.span)
 }
 
-fn holding(least: i128, most: i128, is_packed: bool, at: Span) -> Lowered<Type> {
-    let widths = Width::ALL.into_iter().filter(|&width| is_packed || width >= Width::W32);
-    let found = widths.map(|width| Type::of_width(width, least < 0)).find(|ty| ty.holds(least) && ty.holds(most));
+fn holding(types: &Types, least: i128, most: i128, is_packed: bool, at: Span) -> Lowered<Type> {
+    let widths = Width::ALL.into_iter().filter(|&width| is_packed || width >= types.model.least_enum);
+    let found = widths.map(|width| types.of_width(width, least < 0)).find(|ty| ty.holds(least) && ty.holds(most));
     found.ok_or_else(|| type_error(at, "no integer type holds every value of this enum"))
 }

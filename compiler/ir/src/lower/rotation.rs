@@ -7,7 +7,7 @@ use hdd_syntax::ast::{BaseType, BinaryOp, Expr, ExprKind, UnaryOp};
 
 use super::arithmetic::Value;
 use super::{Lowered, Lowerer};
-use crate::cfg::Inst;
+use crate::cfg::{Inst, WORD};
 
 impl Lowerer<'_> {
     /// `None`, with nothing emitted, unless the operands shift the same value both ways.
@@ -28,15 +28,15 @@ impl Lowerer<'_> {
             return Ok(None);
         }
         let mark = self.code.mark();
-        let value = self.integer(&up[0], Width::W64)?;
+        let value = self.integer(&up[0], WORD)?;
         if self.code.insts[mark.insts..].iter().any(|it| matches!(it, Inst::Load { access, .. } if access.is_volatile))
         {
             self.code.discard_since(mark);
             return Ok(None);
         }
-        let up_count = self.integer(&up[1], Width::W64)?;
+        let up_count = self.integer(&up[1], WORD)?;
         let before_down_count = self.code.mark();
-        let down_count = self.integer(&down[1], Width::W64)?;
+        let down_count = self.integer(&down[1], WORD)?;
 
         let ty = value.ty.promoted();
         let total = match up_count.as_const().zip(down_count.as_const()) {

@@ -1,13 +1,12 @@
 //! Statements. Instructions keep the order of the source, so only loops and `goto` jump backwards.
 
-use hdd_masking::Width;
 use hdd_syntax::ast::{self, Assembly, Expr, Loop, Name, Stmt};
 use hdd_syntax::{Fault, Problem, Span};
 
 use super::code::Label;
 use super::types::Type;
 use super::{Lowered, Lowerer, type_error, unsupported};
-use crate::cfg::{Allowed, Inst, Operand};
+use crate::cfg::{Allowed, Inst, Operand, WORD};
 
 /// A label that has a name.
 pub(super) struct Target {
@@ -159,7 +158,7 @@ impl Lowerer<'_> {
         for (constraint, input) in inputs {
             match constraint.parse().ok().and_then(|index: usize| sources.get_mut(index)) {
                 Some(source) => {
-                    let mut value = self.value(input, Width::W64)?;
+                    let mut value = self.value(input, WORD)?;
                     value.operand = self.code.snapshot(value.operand, input.span);
                     *source = Some(value);
                 }

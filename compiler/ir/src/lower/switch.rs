@@ -1,14 +1,13 @@
 //! `switch`, as a search tree of branches in front of its body.
 
-use hdd_masking::{Op, Width};
+use hdd_masking::Op;
 use hdd_syntax::Span;
 use hdd_syntax::ast::{self, Expr, Stmt};
 
 use super::arithmetic::Value;
 use super::code::Label;
-use super::types::Type;
 use super::{Lowered, Lowerer, type_error};
-use crate::cfg::Operand;
+use crate::cfg::{Operand, WORD};
 
 /// Up to this many cases are tried one after another.
 const LONGEST_CHAIN: usize = 4;
@@ -30,9 +29,10 @@ struct Cases {
 impl Lowerer<'_> {
     pub(super) fn switch(&mut self, selector: &Expr, body: &Stmt) {
         let span = selector.span;
-        let mut cases = Cases { selector: Value::constant(0, Type::LONG), span, ranges: Vec::new(), default: None };
+        let mut cases =
+            Cases { selector: Value::constant(0, self.types.long()), span, ranges: Vec::new(), default: None };
         self.guarded(|it| {
-            let value = it.integer(selector, Width::W64)?;
+            let value = it.integer(selector, WORD)?;
             cases.selector = it.convert_whole(value, value.ty.promoted(), span)?;
             Ok(())
         });

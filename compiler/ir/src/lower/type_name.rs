@@ -1,12 +1,12 @@
 //! Specifiers and declarators to types.
 
-use hdd_masking::Width;
 use hdd_syntax::ast::{self, Attribute, Attributes, BaseType, Declarator, Derivation, Expr, ExprKind};
 use hdd_syntax::ast::{Specifiers, TypeName};
 use hdd_syntax::{Span, sym};
 
 use super::types::{FunctionType, Kind, Length, Type};
 use super::{Lowered, Lowerer, Meaning, OBJECT_BYTES, limit_error, type_error, unsupported};
+use crate::cfg::WORD;
 
 const LARGEST_ALIGNMENT: i128 = 1 << 28;
 
@@ -46,7 +46,7 @@ impl Lowerer<'_> {
     pub(super) fn base_type(&mut self, specifiers: &Specifiers, at: Span) -> Lowered<Type> {
         let ty = match &specifiers.base {
             BaseType::Void => Type::VOID,
-            BaseType::Integer(integer) => Type::integer(integer.rank, integer.signed),
+            BaseType::Integer(integer) => self.types.integer(integer.rank, integer.signed),
             &BaseType::Opaque(what, size) => self.types.intern(Kind::Opaque(what, size)),
             BaseType::Named(name) => match self.meaning(name.symbol, name.span)? {
                 Meaning::Typedef(ty) => ty,
@@ -134,14 +134,14 @@ impl Lowerer<'_> {
 
     fn length(&mut self, expr: &Expr) -> Lowered<Length> {
         let mark = self.code.mark();
-        let value = self.integer(expr, Width::W64)?;
+        let value = self.integer(expr, WORD)?;
         if let Some(length) = self.known_since(mark, value) {
             self.code.discard_since(mark);
             let negative = |_| type_error(expr.span, "the length of this array is negative");
             return u64::try_from(length).map(Length::Fixed).map_err(negative);
         }
         let reg = self.code.register();
-        let length = self.resize(value, Type::SIZE, Width::W64, expr.span);
+        let length = self.resize(value, self.types.size_t(), WORD, expr.span);
         self.code.assign(reg, length.operand, expr.span);
         Ok(Length::Variable(reg))
     }
@@ -194,7 +194,7 @@ impl Lowerer<'_> {
     }
 
     fn asked_alignment(&mut self, argument: Option<&Expr>) -> Lowered<Option<u32>> {
-        let Some(expr) = argument else { return Ok(Some(16)) };
+        let Some(expr) = argument else { return Ok(Some(self.types.model.largest_align)) };
         match self.constant(expr)? {
             0 => Ok(None),
             align @ 1..=LARGEST_ALIGNMENT if align.count_ones() == 1 => Ok(Some(align as u32)),

@@ -1,4 +1,4 @@
-//! C's types on x86-64. They are interned, so a [`Type`] is a small value.
+//! C's types under a data model. They are interned, so a [`Type`] is a small value.
 
 use std::rc::Rc;
 
@@ -8,7 +8,8 @@ use hdd_syntax::{Problem, Span, Symbol};
 use rustc_hash::FxHashMap;
 
 use super::classify::Classes;
-use crate::cfg::Reg;
+use crate::cfg::{Reg, WORD};
+use crate::data_model::DataModel;
 
 const RANKS: [Rank; 7] = [Rank::Bool, Rank::PlainChar, Rank::Char, Rank::Short, Rank::Int, Rank::Long, Rank::LongLong];
 const UNQUALIFIED: Qualifiers = Qualifiers { is_const: false, is_volatile: false, is_restrict: false };
@@ -21,28 +22,23 @@ pub(super) struct Type {
     pub qualifiers: Qualifiers,
     /// One more than the logarithm of the alignment that a typedef asked for, or zero.
     alignment: u8,
+    /// It follows from the id and the data model.
+    width: Width,
 }
 
 impl Type {
-    pub const BOOL: Type = Type::integer(Rank::Bool, false);
-    pub const CHAR: Type = Type::integer(Rank::PlainChar, true);
-    pub const BYTE: Type = Type::integer(Rank::Char, false);
-    pub const INT: Type = Type::integer(Rank::Int, true);
-    pub const UNSIGNED: Type = Type::integer(Rank::Int, false);
-    pub const LONG: Type = Type::integer(Rank::Long, true);
-    pub const SIZE: Type = Type::integer(Rank::Long, false);
-    pub const VOID: Type = Type::numbered(2 * RANKS.len() as u32);
+    pub const BOOL: Type = Type::integer(Rank::Bool, false, Width::W8);
+    pub const BYTE: Type = Type::integer(Rank::Char, false, Width::W8);
+    pub const INT: Type = Type::integer(Rank::Int, true, Width::W32);
+    pub const UNSIGNED: Type = Type::integer(Rank::Int, false, Width::W32);
+    pub const VOID: Type = Type::numbered(2 * RANKS.len() as u32, WORD);
 
-    const fn numbered(id: u32) -> Type {
-        Type { id, qualifiers: UNQUALIFIED, alignment: 0 }
+    const fn numbered(id: u32, width: Width) -> Type {
+        Type { id, qualifiers: UNQUALIFIED, alignment: 0, width }
     }
 
-    pub const fn integer(rank: Rank, signed: bool) -> Type {
-        Type::numbered(2 * rank as u32 + signed as u32)
-    }
-
-    pub fn of_width(width: Width, signed: bool) -> Type {
-        Type::integer([Rank::Char, Rank::Short, Rank::Int, Rank::Long][width.bytes().ilog2() as usize], signed)
+    const fn integer(rank: Rank, signed: bool, width: Width) -> Type {
+        Type::numbered(2 * rank as u32 + signed as u32, width)
     }
 
     pub fn is_integer(self) -> bool {
@@ -60,8 +56,7 @@ impl Type {
 
     /// Whatever is no integer is handled by its address.
     pub fn width(self) -> Width {
-        use Width::*;
-        [W8, W8, W8, W16, W32, W64][(self.id as usize / 2).min(Rank::Long as usize)]
+        self.width
     }
 
     /// How many bits a value of this type can occupy.
@@ -71,7 +66,7 @@ impl Type {
 
     /// How many low bits of a value decide its conversion to this type.
     pub fn demand(self) -> Width {
-        if self.is(Type::BOOL) { Width::W64 } else { self.width() }
+        if self.is(Type::BOOL) { WORD } else { self.width() }
     }
 
     /// The number that a word of this type stands for.
@@ -91,11 +86,11 @@ impl Type {
     pub fn common(self, other: Type) -> Type {
         let (a, b) = (self.promoted(), other.promoted());
         let (low, high) = if a.id < b.id { (a, b) } else { (b, a) };
-        if !low.is_signed() && low.width() == high.width() { Type::numbered(high.id & !1) } else { high }
+        if !low.is_signed() && low.width() == high.width() { Type::numbered(high.id & !1, high.width) } else { high }
     }
 
     pub fn unqualified(self) -> Type {
-        Type::numbered(self.id)
+        Type::numbered(self.id, self.width)
     }
 
     pub fn qualified(mut self, more: Qualifiers) -> Type {
@@ -178,6 +173,7 @@ impl BitField {
 }
 
 pub(super) struct Types {
+    pub model: DataModel,
     kinds: Vec<Kind>,
     ids: FxHashMap<Kind, u32>,
     functions: Vec<Rc<FunctionType>>,
@@ -188,10 +184,11 @@ pub(super) struct Types {
 }
 
 impl Types {
-    pub fn new() -> Types {
+    pub fn new(model: DataModel) -> Types {
         let integers = RANKS.into_iter().flat_map(|rank| [false, true].map(|signed| Integer { rank, signed }));
         let kinds = integers.map(Kind::Integer).chain([Kind::Void]).collect();
         Types {
+            model,
             kinds,
             ids: FxHashMap::default(),
             functions: Vec::new(),
@@ -200,11 +197,51 @@ impl Types {
         }
     }
 
+    /// The data model decides the sign of plain `char`.
+    pub fn integer(&self, rank: Rank, signed: bool) -> Type {
+        let width = match rank {
+            Rank::Bool | Rank::PlainChar | Rank::Char => Width::W8,
+            Rank::Short => Width::W16,
+            Rank::Int => Width::W32,
+            Rank::Long => self.model.long,
+            Rank::LongLong => Width::W64,
+        };
+        Type::integer(rank, if rank == Rank::PlainChar { self.model.is_char_signed } else { signed }, width)
+    }
+
+    /// The integer type of the lowest rank that has this width.
+    pub fn of_width(&self, width: Width, signed: bool) -> Type {
+        let mut types = RANKS[Rank::Char as usize..].iter().map(|&rank| self.integer(rank, signed));
+        types.find(|ty| ty.width == width).expect("every width has a type")
+    }
+
+    pub fn long(&self) -> Type {
+        self.integer(Rank::Long, true)
+    }
+
+    pub fn size_t(&self) -> Type {
+        self.of_width(self.model.pointer, false)
+    }
+
+    pub fn ptrdiff_t(&self) -> Type {
+        self.of_width(self.model.pointer, true)
+    }
+
+    /// Of a string literal whose elements have this size.
+    pub fn character(&self, unit_size: u8) -> Type {
+        match unit_size {
+            1 => self.integer(Rank::PlainChar, true),
+            2 => self.integer(Rank::Short, false),
+            _ => Type::INT,
+        }
+    }
+
     pub fn intern(&mut self, kind: Kind) -> Type {
-        Type::numbered(*self.ids.entry(kind).or_insert_with(|| {
+        let id = *self.ids.entry(kind).or_insert_with(|| {
             self.kinds.push(kind);
             self.kinds.len() as u32 - 1
-        }))
+        });
+        Type::numbered(id, self.model.pointer)
     }
 
     pub fn pointer_to(&mut self, target: Type) -> Type {
@@ -309,7 +346,7 @@ impl Types {
             Kind::Array(element, _) => self.align(element),
             Kind::Record(_) => self.record(ty).map_or(1, |record| record.align),
             Kind::Opaque(COMPLEX_NUMBERS, size) => u32::from(size / 2),
-            _ => self.size(ty).map_or(1, |size| size.min(16) as u32),
+            _ => self.size(ty).map_or(1, |size| size.min(self.model.largest_align.into()) as u32),
         }
     }
 

@@ -63,7 +63,7 @@ impl Tracer<'_> {
     pub(super) fn constant_at(&self, object: ObjectId, at: i64, width: Width) -> Option<u64> {
         let info = &self.objects[object];
         let (_, data) = info.initial.as_ref().filter(|_| info.is_read_only && !self.has_clause(object))?;
-        integer_in(data, at, width)
+        integer_in(data, at, width, self.model.pointer)
     }
 
     fn is_current(&self, object: ObjectId, cell: Cell) -> bool {
@@ -81,7 +81,7 @@ impl Tracer<'_> {
                 // Tracing cannot follow a pointer that overlapping arguments or foreign code have changed.
                 let found = self.emit_load(pointer, access, cell.node, false)?;
                 let expected = self.int(address)?;
-                self.require(Op::Equal, Width::W64, Int::Word(found), expected);
+                self.require(Op::Equal, self.model.pointer, Int::Word(found), expected);
                 return Ok(self.remember(pointer, address));
             }
             _ => {}
@@ -176,7 +176,8 @@ impl Tracer<'_> {
             return self.error(Fault::Type, format!("`{}` is constant, but is written", info.name));
         }
         access.is_volatile = self.is_volatile(object, access);
-        let value = if value.is_address() && width == Width::W64 { value } else { self.fitted(value, width)?.into() };
+        let value =
+            if value.is_address() && width == self.model.pointer { value } else { self.fitted(value, width)?.into() };
         if width >= Width::W32 && self.is_seen_by_others(object) {
             self.publish(value);
         }

@@ -5,6 +5,7 @@ use hdd_syntax::Fault;
 
 use super::value::{Int, Word};
 use super::{Action, Argument, Role, Traced, Tracer};
+use crate::abi::REGISTER;
 
 impl Tracer<'_> {
     pub(super) fn binary(&mut self, op: Op, width: Width, left: Int, right: Int) -> Traced<Int> {
@@ -146,14 +147,14 @@ impl Tracer<'_> {
     ) -> Word {
         let divisor_node = self.constant(divisor);
         let node = self.out.graph.binary(op, width, dividend.node, divisor_node);
-        let product = Int::Word(self.emit_helper(Op::Mul, Width::W64, Int::Word(dividend), Int::Known(factor)));
+        let product = Int::Word(self.emit_helper(Op::Mul, REGISTER, Int::Word(dividend), Int::Known(factor)));
         let shift = Int::Known(shift.into());
         let result = if op == Op::Div {
-            self.emit(Op::Shr, Width::W64, product, shift, Some(node))
+            self.emit(Op::Shr, REGISTER, product, shift, Some(node))
         } else {
-            let quotient = self.emit_helper(Op::Shr, Width::W64, product, shift);
-            let multiple = self.emit_helper(Op::Mul, Width::W64, Int::Word(quotient), Int::Known(divisor));
-            let remainder = self.emit(Op::Sub, Width::W64, Int::Word(dividend), Int::Word(multiple), Some(node));
+            let quotient = self.emit_helper(Op::Shr, REGISTER, product, shift);
+            let multiple = self.emit_helper(Op::Mul, REGISTER, Int::Word(quotient), Int::Known(divisor));
+            let remainder = self.emit(Op::Sub, REGISTER, Int::Word(dividend), Int::Word(multiple), Some(node));
             self.narrow_bound(remainder, Bound::up_to(divisor - 1));
             remainder
         };
@@ -222,13 +223,13 @@ fn unsigned_form(op: Op) -> Option<Op> {
     }
 }
 
-/// A factor and a shift with `x * factor >> shift == x / divisor` for every `x` up to `max`, in 64 bits.
+/// A factor and a shift with `x * factor >> shift == x / divisor` for every `x` up to `max`, within a register.
 fn reciprocal(divisor: u64, max: u64) -> Option<(u64, u32)> {
-    (1..64).find_map(|shift| {
+    (1..REGISTER.bits()).find_map(|shift| {
         let power = 1u128 << shift;
         let factor = power.div_ceil(divisor.into());
         let excess = factor * u128::from(divisor) - power;
-        (excess * u128::from(max) < power && factor * u128::from(max) <= u64::MAX.into())
+        (excess * u128::from(max) < power && factor * u128::from(max) <= REGISTER.mask().into())
             .then_some((factor as u64, shift))
     })
 }

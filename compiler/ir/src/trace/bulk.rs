@@ -9,7 +9,8 @@ use super::cells::{Defined, placed, widest};
 use super::object::{Home, ObjectId};
 use super::value::{Int, Pointer, Val};
 use super::{Traced, Tracer};
-use crate::cfg::Access;
+use crate::abi::{REGISTER, REGISTER_BYTES};
+use crate::cfg::{Access, WORD};
 use crate::contract::layout::Byte;
 
 impl Tracer<'_> {
@@ -105,7 +106,7 @@ impl Tracer<'_> {
         if self.constant_at(object, at, widest(at, most)).is_some() {
             return Ok((plain(widest(at, most)), true));
         }
-        let pieces = self.pieces(object, at, most.min(8))?;
+        let pieces = self.pieces(object, at, most.min(WORD.bytes()))?;
         let room = match pieces.first() {
             Some(&(start, cell)) if start <= at => {
                 let width = if start == at && cell.width.bytes() <= most {
@@ -113,7 +114,7 @@ impl Tracer<'_> {
                 } else {
                     widest(at - start, most.min(cell.width.bytes() - (at - start) as u64))
                 };
-                let is_pointer = width == Width::W64
+                let is_pointer = width == self.model.pointer
                     && (cell.value.is_some_and(Val::is_address) || self.byte_at(object, at) == Byte::Pointer);
                 let is_set = cell.defined != Defined::No || self.contents(object).written_by.is_some();
                 return Ok((Access { is_pointer, ..plain(width) }, is_set));
@@ -122,8 +123,8 @@ impl Tracer<'_> {
             None => most,
         };
         Ok(match self.byte_at(object, at) {
-            Byte::Pointer | Byte::PointerOrInteger if room >= 8 => {
-                (Access { is_pointer: true, ..plain(Width::W64) }, true)
+            Byte::Pointer | Byte::PointerOrInteger if room >= self.model.pointer.bytes() => {
+                (Access { is_pointer: true, ..plain(self.model.pointer) }, true)
             }
             Byte::Padding => (Access { bits: 0, ..plain(Width::W8) }, true),
             // Reading it is an error unless it is merely unset.
@@ -182,11 +183,11 @@ impl Tracer<'_> {
         let mut rest = &cells[..];
         while let [(at, width, secret), ..] = *rest {
             // Masks alone show nothing, however many go at once.
-            let adjoining = rest.iter().take(8).scan(at, |end, &(start, width, secret)| {
+            let adjoining = rest.iter().take(REGISTER_BYTES as usize).scan(at, |end, &(start, width, secret)| {
                 (start == *end && secret.is_none()).then(|| *end += width.bytes() as i64).map(|()| *end)
             });
-            let (count, width) = match adjoining.enumerate().find(|&(_, end)| end == at + 8) {
-                Some((last, _)) => (last + 1, Width::W64),
+            let (count, width) = match adjoining.enumerate().find(|&(_, end)| end == at + REGISTER_BYTES as i64) {
+                Some((last, _)) => (last + 1, REGISTER),
                 None => (1, width),
             };
             self.emit_store(Pointer { offset: at, ..start }, Int::Known(0), plain(width), secret)?;

@@ -3,7 +3,6 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use hdd_masking::Width;
 use hdd_syntax::{Fault, Symbol, sym};
 
 use super::flow::Flow;
@@ -12,6 +11,7 @@ use super::limits::CALL_DEPTH;
 use super::object::{Home, ObjectId};
 use super::value::{Int, Pointer, Val};
 use super::{AllowClause, Frame, Origin, Trace, Traced, Tracer, UnitId};
+use crate::abi::STACK_ALIGN;
 use crate::cfg::{Call, Callee, Definition, Function, Linkage, Shape};
 use crate::contract::Pinned;
 
@@ -242,11 +242,11 @@ impl<'a> Tracer<'a> {
             return self.error(Fault::Limit, format!("`{name}` would take {} bytes of stack", most as i64));
         }
         if let Int::Word(word) = size {
-            self.require_range(word, Width::W64, 0, most);
+            self.require_range(word, self.model.pointer, 0, most);
         }
         // Under a run-time branch the earlier array may still be alive on the other arm.
         let site = Some(self.origin).filter(|_| !is_alloca && self.paths.depth() == 0);
-        let object = self.objects.local(name, most, 16);
+        let object = self.objects.local(name, most, STACK_ALIGN);
         let extras = &mut self.activations.last_mut().expect("a function is running").extras;
         let earlier =
             extras.iter().position(|&(other, _)| site.is_some() && other == site).map(|index| extras.remove(index).1);

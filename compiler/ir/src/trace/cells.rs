@@ -11,7 +11,7 @@ use super::indexed::{Scatter, View};
 use super::object::ObjectId;
 use super::value::{Int, Val};
 use super::{Temp, Traced, Tracer};
-use crate::cfg::Data;
+use crate::cfg::{Data, WORD};
 
 #[derive(Clone)]
 pub(super) struct Contents {
@@ -74,7 +74,7 @@ impl Contents {
     }
 
     pub fn overlapping(&self, at: i64, bytes: u64) -> impl Iterator<Item = (i64, Cell)> + '_ {
-        let near = self.cells.range(at - 7..at + bytes as i64);
+        let near = self.cells.range(at + 1 - WORD.bytes() as i64..at + bytes as i64);
         near.map(|(&start, &cell)| (start, cell)).filter(move |(start, cell)| start + cell.width.bytes() as i64 > at)
     }
 }
@@ -113,8 +113,8 @@ pub(super) fn placed(bits: u64, start: i64, at: i64) -> u64 {
 }
 
 /// The integer in a datum's bytes, unless an address is among them.
-pub(super) fn integer_in(data: &Data, at: i64, width: Width) -> Option<u64> {
-    let next = data.pointers.partition_point(|pointer| pointer.offset as i64 + 8 <= at);
+pub(super) fn integer_in(data: &Data, at: i64, width: Width, pointer: Width) -> Option<u64> {
+    let next = data.pointers.partition_point(|it| (it.offset + pointer.bytes()) as i64 <= at);
     let is_plain = data.pointers.get(next).is_none_or(|pointer| pointer.offset >= at as u64 + width.bytes());
     let byte = |index: u64| u64::from(data.bytes.get((at as u64 + index) as usize).copied().unwrap_or(0));
     is_plain.then(|| (0..width.bytes()).fold(0, |value, index| value | byte(index) << (8 * index)))
@@ -191,20 +191,23 @@ impl Tracer<'_> {
         // A clause may cover the very next byte, and then it outranks the initialiser.
         let room = if self.has_clause(object) { 1 } else { room };
         let mut narrower = Width::ALL.into_iter().rev().filter(|&width| width <= widest(at, room));
-        if let Some((width, value)) = narrower.find_map(|width| Some((width, integer_in(&data, at, width)?))) {
+        if let Some((width, value)) =
+            narrower.find_map(|width| Some((width, integer_in(&data, at, width, self.model.pointer)?)))
+        {
             return Ok(Some((
                 at,
                 Cell { value: Some(Val::Known(value)), ..Cell::unwritten(width, self.constant(value)) },
             )));
         }
-        let pointer = data.pointers[data.pointers.partition_point(|pointer| pointer.offset as i64 + 8 <= at)];
+        let pointer =
+            data.pointers[data.pointers.partition_point(|it| (it.offset + self.model.pointer.bytes()) as i64 <= at)];
         let mut target = self.symbol(unit, pointer.symbol)?;
         if let Val::Pointer(start) = target {
             target = Val::Pointer(start.plus(pointer.addend));
         }
         Ok(Some((
             pointer.offset as i64,
-            Cell { value: Some(target), ..Cell::unwritten(Width::W64, self.public_input()) },
+            Cell { value: Some(target), ..Cell::unwritten(self.model.pointer, self.public_input()) },
         )))
     }
 
@@ -324,7 +327,7 @@ impl Tracer<'_> {
                 part = self.ghost(Op::And, part, width.mask());
             }
             // The parts share no bit, so XOR joins them, and the prover can see through it.
-            whole = Some(whole.map_or(part, |whole| self.out.graph.binary(Op::Xor, Width::W64, whole, part)));
+            whole = Some(whole.map_or(part, |whole| self.out.graph.binary(Op::Xor, WORD, whole, part)));
         }
         whole.unwrap_or_else(|| self.constant(0))
     }

@@ -7,7 +7,7 @@ use super::access::plain;
 use super::object::{Home, ObjectId, ObjectInfo};
 use super::value::{Int, Pointer, Val, Word};
 use super::{Action, Origin, Role, Site, Traced, Tracer, UnitId};
-use crate::abi::{Location, passing};
+use crate::abi::{Location, REGISTER, REGISTER_BYTES, RESULT_REGISTERS, passing};
 use crate::cfg::{Definition, Function, Shape};
 use crate::contract::{Object, Root};
 
@@ -32,7 +32,7 @@ impl Tracer<'_> {
         let passing = passing(&function.signature);
         let result_address = passing.returns_in_memory.then(|| {
             let node = self.public_input();
-            let base = self.parameter(0, Width::W64, false, node);
+            let base = self.parameter(0, self.model.pointer, false, node);
             Pointer::to(self.objects.add(ObjectInfo::new(self.entry, None, Home::Pointed)), Some(base.temp))
         });
         let shapes = || (0..).zip(function.signature.parameters.iter().copied());
@@ -52,7 +52,7 @@ impl Tracer<'_> {
         self.origin = Origin { frame: 0, site: Site::Function };
         let results = self.run_aliased(&start, &arguments, &self.contract.aliases)?.unwrap_or_default();
         copies.into_iter().try_for_each(|copy| self.release(copy))?;
-        let mut registers = [None; 2];
+        let mut registers = [None; RESULT_REGISTERS];
         for (register, value) in registers.iter_mut().zip(results) {
             *register = if let Val::Uninitialised(_) = value { None } else { Some(self.int(value)?.argument()) };
         }
@@ -74,18 +74,15 @@ impl Tracer<'_> {
                 };
                 let info = ObjectInfo::new(sym::EMPTY, Some(size), home);
                 let object = self.objects.add(ObjectInfo { input: Some(storage_of(index)), ..info });
-                let words = registers.zip((0..).step_by(8)).map(|(register, at)| {
-                    let pieces = self.pieces(object, at, 8)?;
-                    let node = if pieces.is_empty() {
-                        self.public_input()
-                    } else {
-                        self.compose_node(&pieces, at, Width::W64)
-                    };
+                let words = registers.zip((0..).step_by(REGISTER_BYTES as usize)).map(|(register, at)| {
+                    let pieces = self.pieces(object, at, REGISTER_BYTES)?;
+                    let node =
+                        if pieces.is_empty() { self.stale(REGISTER) } else { self.compose_node(&pieces, at, REGISTER) };
                     let is_raw = !pieces.is_empty() && pieces.iter().all(|(_, cell)| cell.is_raw_secret);
                     if self.out.graph.has_secret(node) {
                         self.record_loaded(node, Width::holding(self.out.graph.bound(node).bits), is_raw, Role::Loaded);
                     }
-                    Ok(self.parameter(register, Width::W64, false, node))
+                    Ok(self.parameter(register, REGISTER, false, node))
                 });
                 Arrival::Aggregate(object, words.collect::<Traced<_>>()?)
             }
@@ -93,7 +90,7 @@ impl Tracer<'_> {
             (_, Location::Registers { first, .. }) => {
                 let node = self.scalar_node(index, shape);
                 let is_signed = matches!(shape, Shape::Integer { is_signed: true, .. });
-                Arrival::Register(self.parameter(first, width_of(shape), is_signed, node))
+                Arrival::Register(self.parameter(first, width_of(shape, self.model.pointer), is_signed, node))
             }
         })
     }
@@ -105,7 +102,7 @@ impl Tracer<'_> {
                 self.record_loaded(cell.node, cell.width, cell.is_raw_secret, Role::Input);
                 cell.node
             }
-            None => self.public_input(),
+            None => self.stale(REGISTER),
         }
     }
 
@@ -115,7 +112,7 @@ impl Tracer<'_> {
 
     fn argument(&mut self, index: u32, shape: Shape, arrival: Arrival, stack: Pointer) -> Traced<Val> {
         self.origin = Origin { frame: 0, site: Site::Parameter(index) };
-        let width = width_of(shape);
+        let width = width_of(shape, self.model.pointer);
         let word = match arrival {
             Arrival::Register(word) => word,
             Arrival::Stack(offset) => {
@@ -126,8 +123,8 @@ impl Tracer<'_> {
                 let start = Pointer::to(object, None);
                 self.reserve_frame(object)?;
                 self.contents(object).is_resident = true;
-                for (word, at) in words.into_iter().zip((0..).step_by(8)) {
-                    self.emit_store(start.plus(at), Int::Word(word), plain(Width::W64), None)?;
+                for (word, at) in words.into_iter().zip((0..).step_by(REGISTER_BYTES as usize)) {
+                    self.emit_store(start.plus(at), Int::Word(word), plain(REGISTER), None)?;
                 }
                 return Ok(Val::Pointer(start));
             }
@@ -176,7 +173,7 @@ impl Tracer<'_> {
         let sizes = [dropped, kept].map(|pointer| self.objects[pointer.object].size);
         let [left, right] =
             [dropped, kept].map(|pointer| Int::Word(self.word_of(pointer.base.expect("it is a parameter"))));
-        let are_same = self.emit_helper(Op::Equal, Width::W64, left, right);
+        let are_same = self.emit_helper(Op::Equal, self.model.pointer, left, right);
         self.fork(are_same, &mut |tracer, are_same| {
             tracer.objects[kept.object].size =
                 if are_same { sizes[0].zip(sizes[1]).map(|(left, right)| left.max(right)) } else { sizes[1] };
@@ -204,7 +201,7 @@ impl Tracer<'_> {
                 vec![self.int(Val::Pointer(address))?.into()]
             }
             (Some(Shape::Aggregate { size, registers, .. }), None) => {
-                let words = self.pack(value, size.min(8 * u64::from(registers.unwrap_or(0))))?;
+                let words = self.pack(value, size.min(REGISTER_BYTES * u64::from(registers.unwrap_or(0))))?;
                 words.into_iter().map(Val::from).collect()
             }
             _ if value.is_address() => vec![self.int(value)?.into()],
@@ -213,8 +210,8 @@ impl Tracer<'_> {
     }
 }
 
-fn width_of(shape: Shape) -> Width {
-    if let Shape::Integer { width, .. } = shape { width } else { Width::W64 }
+fn width_of(shape: Shape, pointer: Width) -> Width {
+    if let Shape::Integer { width, .. } = shape { width } else { pointer }
 }
 
 fn storage_of(parameter: u32) -> Object {

@@ -13,7 +13,7 @@ use super::handover::Handed;
 use super::object::{Home, ObjectId, ObjectInfo};
 use super::value::{Int, Pointer, Val, Word};
 use super::{Action, Foreign, Role, Temp, Traced, Tracer, UnitId};
-use crate::abi::{Location, passing};
+use crate::abi::{EXTENDED_ARGUMENT, Location, REGISTER, REGISTER_BYTES, STACK_ALIGN, STACK_SLOT, passing};
 use crate::cfg::{Access, Call, Shape};
 use crate::contract::{Fill, Source};
 
@@ -151,18 +151,20 @@ impl Tracer<'_> {
         let mut registers = Vec::new();
         for ((&shape, &argument), location) in call.signature.parameters.iter().zip(arguments).zip(passing.parameters) {
             match (shape, location) {
-                (Shape::Aggregate { align: 17.., .. }, Location::Stack(_)) => {
-                    let message = format!("an entry cannot pass `{name}` a struct that is aligned to over 16 bytes");
+                (Shape::Aggregate { align, .. }, Location::Stack(_)) if align > STACK_ALIGN => {
+                    let message =
+                        format!("an entry cannot pass `{name}` a struct that is aligned to over {STACK_ALIGN} bytes");
                     return self.error_with_help(Fault::Unsupported, message, "pass a pointer to it");
                 }
                 (Shape::Aggregate { size, .. }, Location::Stack(at)) => {
                     self.copy_by_value(outgoing.plus(at as i64), argument, size)?;
                 }
-                (Shape::Aggregate { size, .. }, Location::Registers { count, .. }) => registers
-                    .extend(self.pack(argument, size.min(8 * u64::from(count)))?.into_iter().map(Int::argument)),
+                (Shape::Aggregate { size, .. }, Location::Registers { count, .. }) => registers.extend(
+                    self.pack(argument, size.min(REGISTER_BYTES * u64::from(count)))?.into_iter().map(Int::argument),
+                ),
                 (_, Location::Stack(at)) => {
                     let int = self.promoted(argument, shape)?;
-                    self.store(outgoing.plus(at as i64), int.into(), plain(Width::W64))?;
+                    self.store(outgoing.plus(at as i64), int.into(), plain(STACK_SLOT))?;
                 }
                 _ => registers.push(self.promoted(argument, shape)?.argument()),
             }
@@ -182,12 +184,12 @@ impl Tracer<'_> {
         Ok(outgoing)
     }
 
-    /// Callees that clang compiled expect narrow arguments extended to 32 bits.
+    /// Callees that clang compiled expect narrow arguments extended.
     fn promoted(&mut self, argument: Val, shape: Shape) -> Traced<Int> {
         let int = self.int(argument)?;
         Ok(match shape {
-            Shape::Integer { width, is_signed: true } if width < Width::W32 => {
-                self.compute(Op::SignExtend, Width::W32, int, Int::Known(width.bits().into()))
+            Shape::Integer { width, is_signed: true } if width < EXTENDED_ARGUMENT => {
+                self.compute(Op::SignExtend, EXTENDED_ARGUMENT, int, Int::Known(width.bits().into()))
             }
             _ => int,
         })
@@ -195,10 +197,14 @@ impl Tracer<'_> {
 
     /// A small aggregate, as the registers that carry it.
     pub(super) fn pack(&mut self, address: Val, size: u64) -> Traced<Vec<Int>> {
-        let padded = Pointer::to(self.objects.local(hdd_syntax::sym::EMPTY, size.next_multiple_of(8), 8), None);
+        let padded = Pointer::to(
+            self.objects.local(hdd_syntax::sym::EMPTY, size.next_multiple_of(REGISTER_BYTES), REGISTER_BYTES as u32),
+            None,
+        );
         self.copy_by_value(padded, address, size)?;
-        let words = (0..size.div_ceil(8)).map(|index| {
-            let word = self.load(padded.plus(8 * index as i64), Access { bits: 0, ..plain(Width::W64) })?;
+        let words = (0..size.div_ceil(REGISTER_BYTES)).map(|index| {
+            let word =
+                self.load(padded.plus((REGISTER_BYTES * index) as i64), Access { bits: 0, ..plain(REGISTER) })?;
             self.int(word)
         });
         let words = words.collect();
@@ -253,7 +259,7 @@ impl Tracer<'_> {
 
     fn allocated(&mut self, name: Symbol, arguments: &[Val]) -> Traced<Val> {
         let node = self.public_input();
-        let base = self.result(node, Width::W64);
+        let base = self.result(node, self.model.pointer);
         let size = match (name.as_str(), arguments) {
             ("calloc", &[Val::Known(count), Val::Known(size)]) => count.checked_mul(size),
             ("calloc", _) => {

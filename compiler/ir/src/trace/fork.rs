@@ -1,12 +1,13 @@
 //! Traces both arms of a run-time branch.
 
-use hdd_masking::{Op, Width};
+use hdd_masking::Op;
 use hdd_syntax::Fault;
 
 use super::limits::{BRANCH_DEPTH, UNRANGED_BRANCH_DEPTH};
 use super::object::FIXED_ADDRESSES;
 use super::value::{Int, Pointer, Val, Word};
 use super::{Action, Argument, MemoryState, Temp, Traced, TracedArm, Tracer};
+use crate::cfg::WORD;
 
 /// The values that an arm yields, or `None` if it traps.
 pub(super) type Yield = Option<Vec<Val>>;
@@ -106,7 +107,7 @@ impl Tracer<'_> {
         if is_nonzero {
             self.push_effect(Action::Require(Argument::Temp(condition.temp)));
         } else {
-            self.require(Op::Equal, Width::W64, Int::Word(condition), Int::Known(0));
+            self.require(Op::Equal, WORD, Int::Word(condition), Int::Known(0));
         }
     }
 
@@ -195,11 +196,11 @@ impl Tracer<'_> {
     fn each_case(&mut self, int: Int, cases: &[u64], work: &mut dyn FnMut(&mut Self, u64) -> Traced<()>) -> Traced<()> {
         let Int::Word(_) = int else { return work(self, cases[0]) };
         if let [only] = *cases {
-            self.require(Op::Equal, Width::W64, int, Int::Known(only));
+            self.require(Op::Equal, WORD, int, Int::Known(only));
             return work(self, only);
         }
         let (low, high) = cases.split_at(cases.len() / 2);
-        let is_low = self.emit_helper(Op::Less, Width::W64, int, Int::Known(high[0]));
+        let is_low = self.emit_helper(Op::Less, WORD, int, Int::Known(high[0]));
         let mut arm = |tracer: &mut Self, is_low| {
             tracer.each_case(int, if is_low { low } else { high }, work).map(|()| Some(Vec::new()))
         };

@@ -148,7 +148,7 @@ impl Tracer<'_> {
             let wanted = (offset - pointer.offset) / i64::from(index.scale);
             chosen = Some(chosen.map_or(then, |otherwise| {
                 let condition =
-                    self.emit_helper(Op::Equal, Width::W64, Int::Word(index.word), Int::Known(wanted as u64));
+                    self.emit_helper(Op::Equal, self.model.pointer, Int::Word(index.word), Int::Known(wanted as u64));
                 self.choice(Choice { condition, then, otherwise })
             }));
         }
@@ -201,7 +201,7 @@ impl Tracer<'_> {
         };
         self.check_bounds(Pointer { offset: first, ..pointer }, width.bytes())?;
         if low > certain.0 || high < certain.1 {
-            self.require_range(word, Width::W64, low as u64, high as u64);
+            self.require_range(word, self.model.pointer, low as u64, high as u64);
         }
         let from_first = if low == 0 { word.node } else { self.ghost(Op::Sub, word.node, low as u64) };
         let position = match index.step {

@@ -1,6 +1,6 @@
 //! Reading what the caller left in memory: pointers, which need no clause, and bytes that no clause covers.
 
-use hdd_masking::{Op, Width};
+use hdd_masking::Op;
 use hdd_syntax::Fault;
 
 use super::access::plain;
@@ -34,8 +34,12 @@ impl Tracer<'_> {
     pub(super) fn load_input_pointer(&mut self, pointer: Pointer, access: Access) -> Traced<Val> {
         let holder = self.objects[pointer.object].input.clone().expect("it is an input");
         let node = self.public_input();
-        let word =
-            self.emit_load(pointer, Access { is_volatile: access.is_volatile, ..plain(Width::W64) }, node, false)?;
+        let word = self.emit_load(
+            pointer,
+            Access { is_volatile: access.is_volatile, ..plain(self.model.pointer) },
+            node,
+            false,
+        )?;
         let value = self.input_pointer(&holder, pointer.offset, word, true)?;
         if let Val::Pointer(target) = value
             && (self.contents(pointer.object).written_by.is_some() || self.changes.is_exposed(pointer.object))
@@ -49,7 +53,8 @@ impl Tracer<'_> {
         {
             self.unconfirmed_pointers.push(UnconfirmedPointer { target, holder: pointer, origin: self.origin });
         }
-        self.contents(pointer.object).cells.insert(pointer.offset, Cell::unwritten(Width::W64, node));
+        let cell = Cell::unwritten(self.model.pointer, node);
+        self.contents(pointer.object).cells.insert(pointer.offset, cell);
         Ok(self.remember(pointer, value))
     }
 
@@ -61,7 +66,7 @@ impl Tracer<'_> {
                 return self.error(Fault::Contract, format!("this pointer is fixed to `{name}`, which is no function"));
             }
             let expected = self.symbol_address(UnitId(0), name);
-            self.require(Op::Equal, Width::W64, Int::Word(word), Int::Word(expected));
+            self.require(Op::Equal, self.model.pointer, Int::Word(word), Int::Word(expected));
             return Ok(Val::Function(UnitId(0), name));
         }
         let mut target = holder.clone();

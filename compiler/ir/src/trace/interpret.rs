@@ -145,8 +145,11 @@ impl Tracer<'_> {
     }
 
     fn truth(&mut self, value: Val) -> Traced<Int> {
-        let value =
-            if value.is_address() { self.operate(Op::NotEqual, Width::W64, value, Val::Known(0))? } else { value };
+        let value = if value.is_address() {
+            self.operate(Op::NotEqual, self.model.pointer, value, Val::Known(0))?
+        } else {
+            value
+        };
         self.int(value)
     }
 

@@ -9,6 +9,7 @@ use super::fork::Arms;
 use super::object::ObjectId;
 use super::value::{Choice, Index, Int, Pointer, Val, Word};
 use super::{Action, MemoryState, Role, Temp, Traced, Tracer};
+use crate::cfg::WORD;
 
 impl Tracer<'_> {
     pub(super) fn merge_values(&mut self, arms: &mut Arms, values: [Val; 2]) -> Traced<Val> {
@@ -87,7 +88,7 @@ impl Tracer<'_> {
             step = super::pointer::gcd(step, index.stride());
             self.in_arm(&mut arms.arms[side], |tracer| {
                 let bytes = tracer.index_in_bytes(index);
-                tracer.compute(Op::Add, Width::W64, bytes, rest)
+                tracer.compute(Op::Add, tracer.model.pointer, bytes, rest)
             })
         });
         let pointer = Pointer { object: pointers[0].object, base, index: None, offset };
@@ -178,7 +179,7 @@ impl Tracer<'_> {
         while let Some((side, at)) = first_mismatch(&arms.arms[0].memory[&object], &arms.arms[1].memory[&object], from)
         {
             self.in_arm(&mut arms.arms[side], |tracer| tracer.halve_cell(object, at))?;
-            from = at - 8;
+            from = at - WORD.bytes() as i64;
         }
         let sides = arms.arms.each_ref().map(|arm| arm.memory[&object].clone());
         let mut merged = Contents::new(sides[0].is_resident);

@@ -40,6 +40,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::cfg::Definition;
 use crate::contract::{Contract, Inputs};
+use crate::data_model::DataModel;
 
 /// What the tracer needs from the world.
 pub trait Program {
@@ -87,6 +88,7 @@ fn attempt(
     let mut tracer = Tracer {
         program,
         contract,
+        model: contract.data_model(),
         entry,
         inputs: Inputs::new(contract),
         out: Trace::default(),
@@ -145,6 +147,7 @@ type MemoryState = FxHashMap<object::ObjectId, Rc<cells::Contents>>;
 struct Tracer<'a> {
     program: &'a dyn Program,
     contract: &'a Contract,
+    model: DataModel,
     entry: Symbol,
     inputs: Inputs<'a>,
     out: Trace,

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use hdd_masking::{Bound, Node, Op, TableId, Width};
+use hdd_masking::{Bound, Node, Op, TableId};
 use hdd_syntax::{Fault, Symbol, sym};
 use rustc_hash::FxHashMap;
 
@@ -12,6 +12,7 @@ use super::indexed::{Lookup, Reach};
 use super::limits::FRAME_BYTES;
 use super::value::{Int, Pointer, Val, Word};
 use super::{Action, Address, Base, SymbolUse, Temp, Traced, Tracer, UnitId};
+use crate::abi::STACK_ALIGN;
 use crate::cfg::{Data, Definition, Linkage};
 use crate::contract::{Object, Root};
 
@@ -19,7 +20,7 @@ use crate::contract::{Object, Root};
 pub(super) const FIXED_ADDRESSES: std::ops::Range<u64> = 4096..1 << 62;
 
 /// The alignment of the frame itself.
-const FRAME_ALIGN: u64 = 16;
+const FRAME_ALIGN: u64 = STACK_ALIGN as u64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct ObjectId(u32);
@@ -291,7 +292,7 @@ impl Tracer<'_> {
 
     pub(super) fn address_of(&mut self, address: Address) -> Word {
         let node = self.public_input();
-        self.push(Action::AddressOf(address), node, Bound::up_to(u64::MAX))
+        self.push(Action::AddressOf(address), node, Bound::up_to(self.model.pointer.mask()))
     }
 
     /// The object must be resident.
@@ -328,7 +329,12 @@ impl Tracer<'_> {
                     index: None,
                     offset: (offset + u64::from(align) - 1) as i32,
                 });
-                self.emit_helper(Op::And, Width::W64, Int::Word(last), Int::Known(u64::from(align).wrapping_neg()))
+                self.emit_helper(
+                    Op::And,
+                    self.model.pointer,
+                    Int::Word(last),
+                    Int::Known(u64::from(align).wrapping_neg()),
+                )
             }
             _ => unreachable!("the others have a fixed base"),
         };

@@ -7,6 +7,7 @@
 use hdd_masking::{Graph, Node, Op, Width};
 use hdd_syntax::{Problem, Symbol};
 
+use crate::abi::RESULT_REGISTERS;
 use crate::contract::InputNames;
 
 #[derive(Debug, Default)]
@@ -249,7 +250,7 @@ pub enum Action {
     Else,
     Join,
     /// The last step, with the result registers.
-    Return([Option<Argument>; 2]),
+    Return([Option<Argument>; RESULT_REGISTERS]),
 }
 
 impl Action {

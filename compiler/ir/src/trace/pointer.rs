@@ -46,8 +46,8 @@ impl Tracer<'_> {
             }
             _ => {
                 let base = self.int(base)?;
-                let bytes = self.compute(Op::Mul, Width::W64, index, Int::Known(scale as u64));
-                Ok(self.compute(Op::Add, Width::W64, base, bytes).into())
+                let bytes = self.compute(Op::Mul, self.model.pointer, index, Int::Known(scale as u64));
+                Ok(self.compute(Op::Add, self.model.pointer, base, bytes).into())
             }
         }
     }
@@ -60,8 +60,8 @@ impl Tracer<'_> {
         let earlier = pointer.index.map(|index| self.indexes[index as usize]);
         let step = gcd(scale.unsigned_abs(), earlier.map_or(0, Index::stride));
         let earlier = earlier.map_or(Int::Known(0), |index| self.index_in_bytes(index));
-        let added = self.compute(Op::Mul, Width::W64, Int::Word(word), Int::Known(scale as u64));
-        match self.compute(Op::Add, Width::W64, earlier, added) {
+        let added = self.compute(Op::Mul, self.model.pointer, Int::Word(word), Int::Known(scale as u64));
+        match self.compute(Op::Add, self.model.pointer, earlier, added) {
             Int::Known(bytes) => Pointer { index: None, ..pointer.plus(bytes as i64) },
             Int::Word(word) => self.with_index(pointer, Index { word, scale: 1, step }),
         }
@@ -73,12 +73,12 @@ impl Tracer<'_> {
     }
 
     pub(super) fn index_in_bytes(&mut self, index: Index) -> Int {
-        self.compute(Op::Mul, Width::W64, Int::Word(index.word), Int::Known(index.scale.into()))
+        self.compute(Op::Mul, self.model.pointer, Int::Word(index.word), Int::Known(index.scale.into()))
     }
 
     fn offset_in_bytes(&mut self, pointer: Pointer) -> Int {
         let index = pointer.index.map_or(Int::Known(0), |index| self.index_in_bytes(self.indexes[index as usize]));
-        self.compute(Op::Add, Width::W64, index, Int::Known(pointer.offset as u64))
+        self.compute(Op::Add, self.model.pointer, index, Int::Known(pointer.offset as u64))
     }
 
     /// The result, where it does not take the addresses themselves to find it.
@@ -95,7 +95,7 @@ impl Tracer<'_> {
             Val::Function(unit, name) => tracer.program.resolve(unit, name).is_some(),
             _ => false,
         };
-        if width != Width::W64 {
+        if width != self.model.pointer {
             return Ok(None);
         }
         Ok(match (left, right) {
@@ -146,7 +146,7 @@ impl Tracer<'_> {
         self.objects.by_address.insert(start.node, pointer.object);
         let Some(index) = pointer.index else { return Ok(start) };
         let bytes = self.index_in_bytes(self.indexes[index as usize]);
-        Ok(self.emit_helper(Op::Add, Width::W64, Int::Word(start), bytes))
+        Ok(self.emit_helper(Op::Add, self.model.pointer, Int::Word(start), bytes))
     }
 
     /// The objects whose addresses a number is computed from.
@@ -168,7 +168,7 @@ impl Tracer<'_> {
         let addresses = self.paths.values(&self.out.graph, word.node)?;
         (addresses.len() <= MOST_ADDRESSES && addresses.iter().all(|it| FIXED_ADDRESSES.contains(it))).then_some(())?;
         Some(addresses.into_iter().fold(Val::Known(0), |otherwise, address| {
-            let condition = self.emit_helper(Op::Equal, Width::W64, Int::Word(word), Int::Known(address));
+            let condition = self.emit_helper(Op::Equal, self.model.pointer, Int::Word(word), Int::Known(address));
             self.choice(Choice { condition, then: Val::Known(address), otherwise })
         }))
     }

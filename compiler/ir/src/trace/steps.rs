@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::value::{Int, Val, Word};
 use super::{Action, Argument, Assignment, Role, Site, Step, Temp, Traced, Tracer, UnitId, Value};
+use crate::cfg::WORD;
 
 #[derive(Default)]
 pub(super) struct Steps {
@@ -73,13 +74,13 @@ impl Tracer<'_> {
 
     /// An address. Those of objects are public: an index into one is a node of its own.
     pub(super) fn public_input(&mut self) -> Node {
-        self.out.graph.input(Class::Public, u64::MAX)
+        self.out.graph.input(Class::Public, self.model.pointer.mask())
     }
 
     /// A node for the analysis alone: no register ever holds it.
     pub(super) fn ghost(&mut self, op: Op, left: Node, constant: u64) -> Node {
         let right = self.constant(constant);
-        self.out.graph.binary(op, Width::W64, left, right)
+        self.out.graph.binary(op, WORD, left, right)
     }
 
     pub(super) fn is_recorded(&self, node: Node) -> bool {
@@ -168,7 +169,7 @@ impl Tracer<'_> {
     pub(super) fn assume_constant(&mut self, int: Int) -> Int {
         let Int::Word(word) = int else { return int };
         let Some(value) = self.out.graph.as_const(word.node) else { return int };
-        self.require(Op::Equal, Width::W64, int, Int::Known(value));
+        self.require(Op::Equal, WORD, int, Int::Known(value));
         Int::Known(value)
     }
 

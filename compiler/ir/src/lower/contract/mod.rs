@@ -153,8 +153,12 @@ impl<'u> Lowerer<'u> {
         })
     }
 
+    fn empty_draft(&self) -> Draft {
+        Draft { contract: Contract::new(self.types.model), ..Draft::default() }
+    }
+
     fn file_contract(&mut self) -> Draft {
-        let mut draft = Draft::default();
+        let mut draft = self.empty_draft();
         for index in 0..self.globals.len() {
             let super::Global { name, symbol, ty, .. } = self.globals[index];
             if self.types.function(ty).is_none() && !self.is_private_constant(index) {

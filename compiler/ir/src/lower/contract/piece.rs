@@ -5,9 +5,8 @@ use hdd_syntax::ast::{ExprKind, Name};
 use hdd_syntax::contract::{Clause, ClauseKind};
 use hdd_syntax::{Problem, Span, Symbol, Unit};
 
-use super::{Draft, as_contract_fault, source};
+use super::{as_contract_fault, source};
 use crate::contract::{Contract, Root};
-use crate::lower::types::Type;
 use crate::lower::{Lowerer, Meaning, Module, lower_with};
 
 /// What a unit's clauses leave to be settled with its sources.
@@ -110,7 +109,7 @@ impl<'u> Lowerer<'u> {
                 let ty = match it.names.get(name) {
                     Some(Meaning::Global(index)) if it.globals[index].ty.is_integer() => it.globals[index].ty,
                     Some(_) => continue,
-                    None => Type::LONG,
+                    None => it.types.long(),
                 };
                 if let Ok(number) = it.constant(value) {
                     it.names.bind(name, Meaning::Constant(number as u64 & ty.width().mask(), ty));
@@ -142,7 +141,7 @@ impl<'u> Lowerer<'u> {
     }
 
     fn piece(&mut self, clause: &Clause, is_in_source: bool) -> Piece {
-        let mut draft = Draft::default();
+        let mut draft = self.empty_draft();
         let outcome = self.any_clause(&mut draft, clause, is_in_source);
         for symbol in draft.contract.named_globals().collect::<Vec<_>>() {
             if let Some(global) = self.globals.iter().find(|global| global.symbol == symbol) {

@@ -59,7 +59,9 @@ impl Lowerer<'_> {
             (Some(name), None) if is_in_source => {
                 return Err(self.no_function(Name { symbol: name, span: callee.span }));
             }
-            (Some(name), None) if arguments.is_empty() => self.ranged_source(name, class, Type::SIZE, call, range)?,
+            (Some(name), None) if arguments.is_empty() => {
+                self.ranged_source(name, class, self.types.size_t(), call, range)?
+            }
             (Some(_), None) => return Ok(()),
             _ => {
                 draft.clause_spans.push(clause.span);
