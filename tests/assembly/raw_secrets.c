@@ -8,4 +8,4 @@ uint32_t in_memory(const uint32_t *key, uint32_t m) { return *key ^ m; }
 uint32_t in_register(uint32_t key, uint32_t m) { return key ^ m; }
 
 // hdd: secret key; random m
-int16_t with_sign(int16_t key, int16_t m) { return key ^ m; }
+void with_sign(int16_t *out, int16_t key, int16_t m) { *out = key ^ m; }

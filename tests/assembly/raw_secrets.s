@@ -30,12 +30,11 @@ in_register:
 	xorl %edi, %edi
 	ret
 with_sign:
+	movzwl %dx, %edx
+	movswl %dx, %edx
+	xorl %edx, %esi
 	movzwl %si, %esi
-	movswl %si, %esi
-	xorl %esi, %edi
-	xorl %eax, %eax
-	movq %rdi, %rax
-	movzwl %ax, %eax
+	movw %si, (%rdi)
+	xorl %edx, %edx
 	xorl %esi, %esi
-	xorl %edi, %edi
 	ret

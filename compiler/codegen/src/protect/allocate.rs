@@ -23,7 +23,13 @@ pub fn allocate(function: Function, task: &Task<'_>) -> Result<Function, Violati
     let problem = Problem::new(&function, isa.registers(), matches!(algorithm, Algorithm::Fastalloc));
     // Ion would move a raw secret to make room, so nothing else may have its register.
     let pinned = function.values.iter().filter_map(|value| value.pinned).fold(0, |set, register| set | 1 << register);
-    let machine = machine(isa.registers().allocatable() & !pinned, problem.preferred);
+    let mut inherited = if task.may_inherit_secret() { isa.registers().scratch } else { 0 };
+    function.inst((0, 0)).for_each_reg(|_, role| {
+        if let Role::FixedDef(argument) = role {
+            inherited &= !(1 << argument)
+        }
+    });
+    let machine = machine(isa.registers().allocatable() & !pinned & !inherited, problem.preferred);
     let failure = |error: &dyn std::fmt::Debug| Violation::miscompiled(0, format!("regalloc2 fails: {error:?}"));
     let options = ra::RegallocOptions { algorithm, validate_ssa: cfg!(debug_assertions), verbose_log: false };
     let output = ra::run(&problem, &machine, &options).map_err(|error| failure(&error))?;

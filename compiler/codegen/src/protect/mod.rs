@@ -23,9 +23,9 @@ mod target;
 use std::sync::Arc;
 
 pub use cut::{Body, Cutter, Layout, Region};
-use hdd_ir::trace::Temp;
+use hdd_ir::trace::{Action, Temp};
 pub use hdd_machine::{Medium, Model};
-use hdd_masking::{Facts, Graph, Node, ProverOptions};
+use hdd_masking::{Facts, Graph, Node, ProverOptions, Width};
 pub use link::link;
 pub use repair::Repairs;
 pub use target::Target;
@@ -156,6 +156,15 @@ impl Task<'_> {
 
     fn is_unsafe(&self, node: Node) -> bool {
         self.unsafe_nodes.binary_search(&node).is_ok()
+    }
+
+    /// Callers extend a narrow signed argument through a scratch register. If that is a raw secret, a write to any
+    /// register that holds no argument may show it.
+    fn may_inherit_secret(&self) -> bool {
+        let is_extended = |action: &Action| {
+            matches!(action, Action::Parameter { width: Width::W8 | Width::W16, is_signed: true, .. })
+        };
+        self.body.is_first && self.body.steps.iter().any(|step| is_extended(&step.action) && self.is_unsafe(step.node))
     }
 
     fn shown(&self, pass: &str, function: Function) -> Function {

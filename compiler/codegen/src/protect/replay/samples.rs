@@ -52,6 +52,7 @@ pub struct Samples<'a> {
     pub terms: Terms,
     pub bus: Term,
     pub events: Vec<Event>,
+    may_inherit_secret: bool,
     position: Position,
     /// Of all that the instruction at hand has read.
     read: Meaning,
@@ -66,6 +67,7 @@ impl<'a> Samples<'a> {
             terms,
             bus: Terms::ZERO,
             events: Vec::new(),
+            may_inherit_secret: task.may_inherit_secret(),
             position: (0, 0),
             read: Meaning::Public,
             xor: None,
@@ -95,7 +97,7 @@ impl<'a> Samples<'a> {
     }
 
     pub fn is_unsafe(&self, meaning: Meaning) -> bool {
-        meaning.basis().is_some_and(|node| self.task.is_unsafe(node))
+        meaning.basis().map_or(self.may_inherit_secret && meaning == Meaning::Callers, |node| self.task.is_unsafe(node))
     }
 
     #[inline]
@@ -145,10 +147,10 @@ impl<'a> Samples<'a> {
             ([Meaning::Value(old), Meaning::Value(new)], ..) => {
                 (graph.has_secret(old) || graph.has_secret(new)).then_some(Risk::Pair { old, new })
             }
-            _ if meanings.iter().any(is_opaque) => match has_unsafe_end {
-                true => Some(Risk::Unmasked),
-                false => Some(Risk::Unrelated { is_foreign: meanings[0].is_foreign() }),
-            },
+            _ if meanings[0].is_foreign() => Some(Risk::Unrelated { is_foreign: true }),
+            _ if meanings.iter().any(is_opaque) => {
+                Some(if has_unsafe_end { Risk::Unmasked } else { Risk::Unrelated { is_foreign: false } })
+            }
             // What flips is a part of the XOR of two simpler terms.
             (_, Some((old, width)), Some((new, same)), _) if width == same => self.risk_of_pair(old, new),
             (.., Some((whole, mask))) if terms.bits(new) & !mask == 0 && has_unsafe_end => {
