@@ -23,7 +23,8 @@ pub fn allocate(function: Function, task: &Task<'_>) -> Result<Function, Violati
     let problem = Problem::new(&function, isa.registers(), matches!(algorithm, Algorithm::Fastalloc));
     // Ion would move a raw secret to make room, so nothing else may have its register.
     let pinned = function.values.iter().filter_map(|value| value.pinned).fold(0, |set, register| set | 1 << register);
-    let mut inherited = if task.may_inherit_secret() { isa.registers().scratch } else { 0 };
+    // The caller may have left a copy of it in a scratch register, which a write would show.
+    let mut inherited = if pinned != 0 { isa.registers().scratch } else { 0 };
     function.inst((0, 0)).for_each_reg(|_, role| {
         if let Role::FixedDef(argument) = role {
             inherited &= !(1 << argument)

@@ -17,8 +17,8 @@ const SWAP: &str = include_str!("../../../../../tests/cases/swap_shares.c");
 const ISW: &str = include_str!("../../../../../tests/cases/isw_and.c");
 const MULTIPLY: &str = include_str!("../../../../../tests/cases/gf_multiply.c");
 const RAW: &str = include_str!("../../../../../tests/cases/raw_secret.c");
-const BRANCH: &str = include_str!("../../../tests/back_end/branch.c");
-const COPY: &str = include_str!("../../../tests/back_end/copy_shares.c");
+const BRANCH: &str = include_str!("../../../../../tests/assembly/branch.c");
+const COPY: &str = include_str!("../../../../../tests/assembly/copy_shares.c");
 
 fn options(model: Model) -> Options {
     Options { target: Target::X86_64 { bmi: false }, model, prover: ProverOptions::default() }
