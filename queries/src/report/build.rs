@@ -199,8 +199,10 @@ impl<'db> Builder<'db, '_> {
         // Allocating again moves the pairs about, so each clear between two values counts against the constraints.
         let removed = |in_registers: bool| {
             let counts = |medium: Medium| !no_mitigate && (medium == Medium::Register) == in_registers;
-            let found = entry_pairs(self.db, entry).listed.iter().filter(|pair| counts(pair.medium)).count();
-            let repaired = linked.repaired.iter().filter(|&&(.., medium)| counts(medium)).count().min(found);
+            let found = || entry_pairs(self.db, entry).listed.iter().filter(|pair| counts(pair.medium));
+            // No clear can part an instruction from its own operand.
+            let (doubles, found) = (found().filter(|pair| !pair.is_single).count(), found().count());
+            let repaired = linked.repaired.iter().filter(|&&(.., medium)| counts(medium)).count().min(doubles);
             Removed { by_constraints: (found - repaired) as u32, by_repair: repaired as u32 }
         };
         self.report.functions[number].built = Some(Built {
