@@ -47,11 +47,11 @@ fn frame_needs(trace: &Trace, regions: &[&Protected], slot_count: u32, options: 
     let makes_calls = trace.steps.iter().any(|step| matches!(step.action, Action::Call(_)));
     let mut fixups = regions.iter().flat_map(|region| &region.encoded.fixups);
     let is_addressed = fixups.any(|fixup| matches!(fixup.kind, FixupKind::Frame { .. }));
-    let written = regions.iter().fold(if is_addressed { registers.reserved } else { 0 }, |set, it| set | it.written);
+    let used = regions.iter().fold(if is_addressed { registers.reserved } else { 0 }, |set, it| set | it.used);
     // The caller may keep shares in these, and a callee would push them one after or over the other.
     let hides_all = makes_calls && options.model.observes(Medium::Memory);
     FrameNeeds {
-        saved: registers.callee_saved & if hides_all { u64::MAX } else { written },
+        saved: registers.callee_saved & if hides_all { u64::MAX } else { used },
         slot_count,
         local_bytes: trace.frame_bytes,
         outgoing_bytes: trace.outgoing_bytes,

@@ -113,7 +113,7 @@ pub struct Protected {
     /// For a listing.
     instructions: Option<Function>,
     encoded: Encoded,
-    written: target::RegisterSet,
+    used: target::RegisterSet,
     slot_count: usize,
     outputs: Vec<(Temp, u32)>,
     pub instruction_count: u32,
@@ -124,7 +124,7 @@ pub struct Protected {
 impl Protected {
     fn encode(
         code: Function,
-        check::Outcome { violations, written }: check::Outcome,
+        check::Outcome { violations, used }: check::Outcome,
         repairs: Repairs,
         task: &Task<'_>,
     ) -> Protected {
@@ -134,7 +134,7 @@ impl Protected {
         Protected {
             instructions: Some(code),
             encoded,
-            written,
+            used,
             slot_count,
             outputs,
             instruction_count,

@@ -81,7 +81,7 @@ fn insert_clears(function: &mut Function, clears: Vec<(Position, Site)>, task: &
 
 fn needs_clear(event: &Event, task: &Task<'_>, oracle: &mut Oracle<'_>) -> bool {
     match event.risk {
-        Risk::Unmasked | Risk::Compound { old: Terms::ZERO, .. } => false,
+        Risk::Unmasked(_) | Risk::Compound { old: Terms::ZERO, .. } => false,
         // Zero over a raw secret would show it.
         Risk::Pair { old, new } if task.is_unsafe(old) => !oracle.proves(old, new, Effort::Counting),
         Risk::Pair { old, new } => {

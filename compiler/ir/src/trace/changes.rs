@@ -140,7 +140,8 @@ impl Tracer<'_> {
     /// Gives a cell a new node if an event may have changed it.
     pub(super) fn catch_up(&mut self, object: ObjectId, at: i64, cell: Cell) -> Cell {
         let times = self.change_times(object, at..at + cell.width.bytes() as i64);
-        if cell.time >= times.declared || !can_change(cell) {
+        // On this path, nobody may have the address of a local that another path gave away.
+        if cell.time >= times.declared || !can_change(cell) || !self.contents(object).is_resident {
             return cell;
         }
         let is_masked = !self.out.graph.is_public(cell.node);
@@ -183,7 +184,7 @@ impl Tracer<'_> {
                     }
                     self.replaced(object, at, Cell { defined: Defined::Yes, ..cell })
                 }
-                _ if !is_volatile || !can_change(cell) => continue,
+                _ if !is_volatile || !can_change(cell) || !self.contents(object).is_resident => continue,
                 _ if self.out.graph.is_public(cell.node) => self.replaced(object, at, cell),
                 // Shares in `volatile` memory are the usual way to keep a compiler from reordering them.
                 _ if cell.is_written && self.is_device(object, at, true) => self.perhaps_replaced(cell, true),

@@ -18,7 +18,7 @@ use super::{Task, Violation, ViolationKind};
 
 pub struct Outcome {
     pub violations: Vec<Violation>,
-    pub written: RegisterSet,
+    pub used: RegisterSet,
 }
 
 /// Without an oracle, only the data flow is checked.
@@ -37,14 +37,14 @@ pub fn check(code: &Function, task: &Task<'_>, oracle: Option<&mut Oracle<'_>>) 
             _ => judge(event, code, task, oracle),
         }));
     }
-    Ok(Outcome { violations, written: replayed.written })
+    Ok(Outcome { violations, used: replayed.used })
 }
 
 fn judge(event: &Event, code: &Function, task: &Task<'_>, oracle: &mut Oracle<'_>) -> Option<Violation> {
     const NOT_PROVED: &str = "overwrites one value with another, and their XOR is not proved safe";
     let overwrite = || if event.is_inseparable(code) { ViolationKind::Inseparable } else { ViolationKind::Pair };
     let (kind, reason, pair) = match event.risk {
-        Risk::Unmasked => (ViolationKind::Unmasked, "shows a value that is not masked", None),
+        Risk::Unmasked(_) => (ViolationKind::Unmasked, "shows a value that is not masked", None),
         Risk::Pair { old, new } if task.is_unsafe(old) || task.is_unsafe(new) => {
             // The whole trace may settle a pair with a raw secret, but a UKD value shows anyway.
             let has_raw_end = !task.window.has_random(old) || !task.window.has_random(new);

@@ -23,6 +23,8 @@ pub struct Machine<'a> {
     pub stack_top: Term,
     pub stack: FxHashMap<i64, Term>,
     pub written: RegisterSet,
+    /// Written or read. A callee-saved register is as clean as a region takes it to be only if the prologue saves it.
+    pub used: RegisterSet,
     pub returned_to: Option<Term>,
     /// The registers that the instruction at hand has read.
     read: RegisterSet,
@@ -54,6 +56,7 @@ impl<'a> Machine<'a> {
             slots,
             stack: FxHashMap::default(),
             written: 0,
+            used: 0,
             returned_to: None,
             read: 0,
             is_zeroed: false,
@@ -81,6 +84,7 @@ impl<'a> Machine<'a> {
     #[inline]
     pub fn register(&mut self, register: u8, width: Width) -> Term {
         self.read |= 1 << register;
+        self.used |= 1 << register;
         let value = self.samples.terms.low(self.registers[usize::from(register)], width);
         self.samples.note_read(value)
     }
@@ -94,6 +98,7 @@ impl<'a> Machine<'a> {
     #[inline]
     pub fn set_register(&mut self, register: u8, new: Term) {
         self.written |= 1 << register;
+        self.used |= 1 << register;
         let mut old = std::mem::replace(&mut self.registers[usize::from(register)], new);
         // The bits above a narrow argument or result must go, and they show alone as they do.
         if let Expr::Splice { high, low, .. } = self.samples.terms.expr(old)

@@ -9,7 +9,7 @@ mod samples;
 mod terms;
 
 use hdd_ir::trace::{Action, Argument, Temp};
-use hdd_machine::Medium;
+use hdd_machine::{Medium, Observer};
 use hdd_masking::{Op, Width};
 use hdd_syntax::Symbol;
 
@@ -32,6 +32,7 @@ pub struct Replayed {
     pub events: Vec<Event>,
     pub terms: Terms,
     pub written: RegisterSet,
+    pub used: RegisterSet,
 }
 
 pub fn replay(function: &Function, task: &Task<'_>) -> Result<Replayed, Violation> {
@@ -45,8 +46,8 @@ pub fn replay(function: &Function, task: &Task<'_>) -> Result<Replayed, Violatio
         let inst = function.inst(run.position);
         return Err(Violation::miscompiled(inst.step, format!("`{}` {reason}", mir::print_inst(inst, task.isa()))));
     }
-    let Machine { samples, written, .. } = run.machine;
-    Ok(Replayed { events: samples.events, terms: samples.terms, written })
+    let Machine { samples, written, used, .. } = run.machine;
+    Ok(Replayed { events: samples.events, terms: samples.terms, written, used })
 }
 
 impl Event {
@@ -60,10 +61,18 @@ impl Event {
         self.risk != Risk::Leftover && (is_read || inst.needs_old_content && !matches!(self.site, Site::Register(_)))
     }
 
-    /// Under `allow`, an instruction may show its operands.
+    /// Under `allow`, a step may show its operands and its result, but no other secret that happens to be near.
     pub fn is_allowed(&self, function: &Function, task: &Task<'_>) -> bool {
         let step = task.body.steps.get(function.inst(self.position).step as usize);
-        self.risk != Risk::Leftover && step.is_some_and(|step| step.is_allowed)
+        step.filter(|step| step.is_allowed).is_some_and(|step| match self.risk {
+            Risk::Leftover => false,
+            Risk::Unmasked(shown) => {
+                let mut is_own = shown == Some(step.node);
+                step.action.for_each_temp(|temp| is_own |= shown == Some(task.body.step(temp).node));
+                is_own
+            }
+            _ => true,
+        })
     }
 
     pub fn overwrite(&self, function: &Function) -> Option<Overwrite> {
@@ -105,7 +114,12 @@ impl<'a> Run<'a> {
                     let value = self.machine.terms().as_const(condition).ok_or("ends a loop at no known round")?;
                     if value != 0 { then } else { otherwise }
                 }
-                Opcode::Return | Opcode::Exit(_) if until.is_none() => return self.leave(last),
+                // These run on into whatever follows the region.
+                Opcode::Return | Opcode::Exit(_)
+                    if until.is_none() && block as usize + 1 == self.function.blocks.len() =>
+                {
+                    return self.leave(last);
+                }
                 _ => return Err("does not end a block"),
             };
         }
@@ -213,7 +227,7 @@ impl<'a> Run<'a> {
             self.receive(results[usize::from(register)], self.machine.program.value(temp), width);
         }
         // The return address is the last thing on the bus.
-        self.machine.samples.bus = Terms::ZERO;
+        self.machine.samples.observe_load(Site::Bus, Terms::ZERO);
         Ok(())
     }
 
@@ -258,8 +272,7 @@ impl<'a> Run<'a> {
         for (first, second) in firsts.zip(registers.iter_mut().chain(slots).chain([&mut bus])) {
             let meanings = [first, *second].map(|term| samples.terms.meaning(term));
             let meaning = match meanings {
-                // What is safe over one side is safe over something public too.
-                [Meaning::Public, one] | [one, Meaning::Public] if one != Meaning::Mixed => one,
+                [Meaning::Public, one] | [one, Meaning::Public] if one != Meaning::Mixed => one.with(Meaning::Public),
                 [one, two] if one.is_foreign() && two.is_foreign() => {
                     if one == two {
                         one

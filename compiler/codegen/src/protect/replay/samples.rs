@@ -28,8 +28,8 @@ impl Site {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Risk {
-    /// A UKD value or a raw secret shows.
-    Unmasked,
+    /// A UKD value or a raw secret shows. It has no node if it is the caller's copy.
+    Unmasked(Option<Node>),
     /// One typed value over another.
     Pair { old: Node, new: Node },
     /// The same for terms that are no values of the program. A term that shows alone comes after zero.
@@ -109,7 +109,7 @@ impl<'a> Samples<'a> {
     fn risk_of_value(&self, term: Term) -> Option<Risk> {
         match self.terms.meaning(term) {
             Meaning::Mixed => Some(Risk::Compound { old: Terms::ZERO, new: term }),
-            meaning => self.is_unsafe(meaning).then_some(Risk::Unmasked),
+            meaning => self.is_unsafe(meaning).then_some(Risk::Unmasked(meaning.basis())),
         }
     }
 
@@ -148,9 +148,10 @@ impl<'a> Samples<'a> {
                 (graph.has_secret(old) || graph.has_secret(new)).then_some(Risk::Pair { old, new })
             }
             _ if meanings[0].is_foreign() => Some(Risk::Unrelated { is_foreign: true }),
-            _ if meanings.iter().any(is_opaque) => {
-                Some(if has_unsafe_end { Risk::Unmasked } else { Risk::Unrelated { is_foreign: false } })
-            }
+            _ if meanings.iter().any(is_opaque) => Some(match meanings.into_iter().find(|&it| self.is_unsafe(it)) {
+                Some(shown) => Risk::Unmasked(shown.basis()),
+                None => Risk::Unrelated { is_foreign: false },
+            }),
             // What flips is a part of the XOR of two simpler terms.
             (_, Some((old, width)), Some((new, same)), _) if width == same => self.risk_of_pair(old, new),
             (.., Some((whole, mask))) if terms.bits(new) & !mask == 0 && has_unsafe_end => {

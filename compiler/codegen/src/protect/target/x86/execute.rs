@@ -14,7 +14,9 @@ pub fn execute(inst: &Inst, machine: &mut Machine<'_>) -> Checked<()> {
     let mut run = |operation, operands: &[Operand], widths: [Width; 2], condition| {
         description::execute(operation, &mut Cpu { machine, operands, widths, condition })
     };
-    if inst.def().zip(inst.tied()).is_some_and(|(to, tied)| to != tied) {
+    let is_too_wide = matches!(inst.operands.last(), Some(&Operand::Imm(value)) if i32::try_from(value).is_err());
+    let sets_register = opcode == Opcode::Plain(Operation::Move) && inst.def().is_some();
+    if inst.def().zip(inst.tied()).is_some_and(|(to, tied)| to != tied) || is_too_wide && !sets_register {
         return Err(NO_SUCH_FORM);
     }
     match (opcode, &inst.operands[..]) {
