@@ -162,7 +162,7 @@ fn an_edit_inside_one_long_function_reruns_a_few_regions() {
                 assert!(stage.executed * 3 <= stage.reused, "{stage:?} after `{new}`");
             }
             // Nothing asks for these in a region whose other results are reused.
-            assert!(["sets", "allocate"].iter().all(|query| stage(query).executed <= stage("protect").executed));
+            assert!(["sets", "allocate"].iter().all(|query| executed(&stats, query) <= executed(&stats, "protect")));
         }
     }
 }
