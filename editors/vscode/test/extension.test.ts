@@ -123,6 +123,8 @@ void describe("the extension in VS Code", () => {
     await code.status("hdd: no errors (bus)");
     await code.sees(".squiggly-info");
     await code.run("Focus on Problems View");
+    // The list draws only the rows that are in view.
+    await code.run("View: Toggle Maximized Panel");
     await code.sees(".markers-panel", /x\[1\].*on the memory bus[^]*the old value/);
   });
 

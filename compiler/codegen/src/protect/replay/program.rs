@@ -34,11 +34,28 @@ struct Load {
 
 impl Program {
     pub fn of(task: &Task<'_>, terms: &mut Terms) -> Program {
-        let program = Program { values: Vec::with_capacity(task.body.steps.len()), ..Program::default() };
-        let mut reader =
-            Reader { task, terms, program, widths: widths(task), classes: Vec::new(), barrier: 0, phis: Vec::new() };
-        (0..task.body.steps.len() as u32).for_each(|at| reader.step(Temp(at)));
-        reader.program
+        let mut widths = widths(task);
+        loop {
+            let program = Program { values: Vec::with_capacity(widths.len()), ..Program::default() };
+            let mut reader = Reader {
+                task,
+                terms,
+                program,
+                widths,
+                classes: Vec::new(),
+                barrier: 0,
+                phis: Vec::new(),
+                is_stale: false,
+            };
+            (0..task.body.steps.len() as u32).for_each(|at| reader.step(Temp(at)));
+            if !reader.is_stale {
+                return reader.program;
+            }
+            widths = reader.widths;
+            let known = reader.program.values.iter().map(|&value| Width::holding(terms.bits(value)));
+            widths.iter_mut().zip(known).for_each(|(width, known)| *width = known.min(*width));
+            *terms = Terms::with_capacity(widths.len());
+        }
     }
 
     pub fn value(&self, temp: Temp) -> Term {
@@ -101,6 +118,8 @@ struct Reader<'r> {
     barrier: usize,
     /// For each open fork, what its arms have given its phis.
     phis: Vec<Vec<(Temp, Term)>>,
+    /// A value was found narrower than an equal one before it, whose users must then be read again.
+    is_stale: bool,
 }
 
 impl Reader<'_> {
@@ -127,7 +146,12 @@ impl Reader<'_> {
 
     fn identify(&mut self, temp: Temp) {
         let meaning = meaning_of(self.task, self.task.body.step(temp).node);
-        self.terms.identify(self.program.value(temp), meaning, self.widths[temp.0 as usize]);
+        let (value, width) = (self.program.value(temp), self.widths[temp.0 as usize]);
+        if self.terms.bits(value) & !width.mask() != 0 && self.terms.as_const(value).is_none() {
+            let mut earlier = self.program.values.iter().zip(&self.widths);
+            self.is_stale |= earlier.any(|(&equal, &wider)| equal == value && wider > width);
+        }
+        self.terms.identify(value, meaning, width);
     }
 
     fn effect(&mut self, temp: Temp, action: &Action, is_whole: bool) {
